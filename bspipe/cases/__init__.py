@@ -1,0 +1,1 @@
+"""The vocabulary: contracts, markets, settings and their checks. No numerics."""

@@ -1,0 +1,1 @@
+"""Meshes, operators, time schemes and compiled kernels. No finance."""

@@ -1,0 +1,1 @@
+"""A case becomes a numerical problem, and its solution a price."""

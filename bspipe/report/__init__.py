@@ -1,0 +1,1 @@
+"""Figures, tables and pages. Reads stored results and never solves."""

@@ -1,0 +1,1 @@
+"""Config, expansion, job plan, storage and convergence analysis."""
