@@ -1,0 +1,84 @@
+"""Cases held as columns."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Curve:
+    """One curve per case: `times[case, point]` and `values[case, point]`."""
+
+    times: np.ndarray
+    values: np.ndarray
+
+    def __getitem__(self, index: Any) -> Curve:
+        return Curve(self.times[index], self.values[index])
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Cases of one shape: the same keys, the same choices and lists of the same lengths.
+
+    A choice or a boolean is one Python value for all. Anything else has the case as its first axis:
+    a number is `[case]`, a list `[case, entry]`, a matrix `[case, row, column]`. Times are in years,
+    and `valuation_date` is a day number. `rows` are the cases' places in the caller's table.
+    """
+
+    rows: np.ndarray
+    values: dict[str, Any]
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.values
+
+    def __getitem__(self, name: str) -> Any:
+        return self.values[name]
+
+    def get(self, name: str, default: Any = None) -> Any:
+        return self.values.get(name, default)
+
+    def numbers(self, name: str, default: float) -> np.ndarray:
+        """A number per case, whether or not the key is given."""
+        return self.values[name] if name in self.values else np.full(len(self), default)
+
+    def take(self, index: np.ndarray | slice) -> Batch:
+        """The cases at these positions, or under this mask."""
+        values = {k: v if isinstance(v, str | bool) else v[index] for k, v in self.values.items()}
+        return Batch(self.rows[index], values)
+
+    def replace(self, **changes: Any) -> Batch:
+        """A copy with keys set; a plain number goes to every case, and None removes the key."""
+        values = dict(self.values)
+        for name, value in changes.items():
+            if value is None:
+                values.pop(name, None)
+            elif isinstance(value, int | float) and not isinstance(value, bool):
+                values[name] = np.full(len(self), value)
+            else:
+                values[name] = value
+        return Batch(self.rows, values)
+
+    def with_defaults(self, **defaults: Any) -> Batch:
+        return self.replace(**{name: value for name, value in defaults.items() if name not in self.values})
+
+    def split(self, *labels: np.ndarray) -> Iterator[tuple[np.ndarray, Batch]]:
+        """The positions and cases of each group that agrees on all labels."""
+        for index in groups(len(self), *labels):
+            yield index, self if len(index) == len(self) else self.take(index)
+
+
+def groups(size: int, *labels: np.ndarray) -> list[np.ndarray]:
+    """The positions, in order, of each set of rows that agree on all labels."""
+    varying = [label for label in labels if size > 1 and (label != label[0]).any()]
+    if not varying:
+        return [np.arange(size)] if size else []
+    order = np.lexsort(varying)
+    changes = np.logical_or.reduce([label[order[1:]] != label[order[:-1]] for label in varying])
+    return np.split(order, np.flatnonzero(changes) + 1)

@@ -1,0 +1,197 @@
+"""One value, as a person or a program gave it, becomes the one form that its key takes."""
+
+import json
+import math
+import re
+from collections.abc import Mapping
+from datetime import date, datetime
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from bspipe.cases.errors import CaseError, did_you_mean, listed
+from bspipe.cases.keys import Key
+
+_BOOLEANS = {
+    "true": True,
+    "yes": True,
+    "on": True,
+    "1": True,
+    "false": False,
+    "no": False,
+    "off": False,
+    "0": False,
+}
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([ T].*)?")
+_FIRST_YEAR = 1000
+
+
+def is_absent(raw: object) -> bool:
+    """None, NaN, an empty cell, or one of the nulls of pandas."""
+    if isinstance(raw, float | np.floating):
+        return math.isnan(raw)
+    if isinstance(raw, str):
+        return not raw.strip()
+    if isinstance(raw, np.datetime64):
+        return bool(np.isnat(raw))
+    return raw is None or type(raw).__name__ in ("NAType", "NaTType")
+
+
+def parse_value(key: Key, raw: Any) -> Any:
+    """A float, int, bool, str or date; a list or list of lists of them; or `{times, values}`.
+
+    Text is read too: `1e-4`, `25%`, an ISO date, a list as `0.5; 1` or `[0.5, 1]`, a curve as
+    `0.5: 0.02; 1: 0.03` or JSON, a matrix as JSON. Raises CaseError.
+    """
+    match key.type:
+        case "number":
+            return _number(key, raw)
+        case "integer":
+            return _integer(key, raw)
+        case "choice":
+            return _choice(key, raw)
+        case "boolean":
+            return _boolean(key, raw)
+        case "date":
+            return _date(raw) or _refuse(key, raw, "must be a date such as 2026-03-31")
+        case "time":
+            return _time(key, raw)
+        case "times":
+            return [_time(key, entry) for entry in _entries(key, raw)]
+        case "numbers":
+            return [_number(key, entry) for entry in _entries(key, raw)]
+        case "curve":
+            return _curve(key, raw)
+        case "matrix":
+            return _matrix(key, raw)
+
+
+def acceptable(key: Key, numbers: np.ndarray) -> np.ndarray:
+    """Which of a whole column of numbers `parse_value` would take."""
+    good = np.isfinite(numbers) & (numbers >= key.minimum) & (numbers <= key.maximum)
+    if key.positive:
+        good &= numbers > 0
+    if key.type == "integer":
+        good &= numbers == np.floor(numbers)
+    return good
+
+
+def _refuse(key: Key, raw: object, rule: str) -> Any:
+    shown = repr(raw) if isinstance(raw, str) else str(raw)
+    raise CaseError(f"{key.name} {rule}, not {shown if len(shown) <= 60 else shown[:57] + '...'}")
+
+
+def _float(raw: Any) -> float | None:
+    if isinstance(raw, bool | np.bool_ | np.timedelta64):
+        return None
+    try:
+        if isinstance(raw, str) and (text := raw.strip()).endswith("%"):
+            # Shifting the exponent gives exactly the float that 0.07 does; dividing 7 by 100 need not.
+            return float(text[:-1]) / 100 if "e" in text.lower() else float(text[:-1].rstrip() + "e-2")
+        return float(raw)
+    except (TypeError, ValueError, OverflowError):
+        return None
+
+
+def _number(key: Key, raw: Any, expected: str = "a number") -> float:
+    value = _float(raw)
+    if value is None or not math.isfinite(value):
+        return _refuse(key, raw, f"must be {expected}")
+    if key.positive and value <= 0:
+        return _refuse(key, raw, "must be above 0")
+    if value < key.minimum:
+        hint = f" ({key.hint})" if key.hint and key.minimum < 0 else ""
+        return _refuse(key, raw, f"must be at least {key.minimum:,.15g}{hint}")
+    if value > key.maximum:
+        return _refuse(
+            key, raw, f"must be at most {key.maximum:,.16g}" + (f" ({key.hint})" if key.hint else "")
+        )
+    return value
+
+
+def _integer(key: Key, raw: Any) -> int:
+    value = _number(key, raw, "a whole number")
+    return int(value) if value.is_integer() else _refuse(key, raw, "must be a whole number")
+
+
+def _choice(key: Key, raw: Any) -> str:
+    word = str(raw).strip().lower().replace("-", "_").replace(" ", "_")
+    if word in key.choices:
+        return word
+    return _refuse(key, raw, f"must be {listed(key.choices)}{did_you_mean(word[:40], key.choices)}")
+
+
+def _boolean(key: Key, raw: Any) -> bool:
+    value = _BOOLEANS.get(str(raw).strip().lower().removesuffix(".0"))
+    return _refuse(key, raw, "must be true or false") if value is None else value
+
+
+def _date(raw: Any) -> date | None:
+    if isinstance(raw, np.datetime64):
+        raw = raw.astype("datetime64[D]").item()
+    elif isinstance(raw, str) and _ISO_DATE.fullmatch(raw.strip()):
+        try:
+            raw = datetime.fromisoformat(raw.strip())
+        except ValueError:
+            return None
+    if not isinstance(raw, date) or raw.year < _FIRST_YEAR:
+        return None
+    return date(raw.year, raw.month, raw.day)
+
+
+def _time(key: Key, raw: Any) -> float | date:
+    return _date(raw) or _number(key, raw, "a number of years or a date such as 2026-03-31")
+
+
+def _json(text: str) -> Any:
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError):
+        return None
+
+
+def _entries(key: Key, raw: Any) -> list[Any]:
+    if isinstance(raw, str):
+        text = re.sub(r"\s+%", "%", raw.strip().strip("[]()"))
+        separators = r"[;|]" if re.search(r"[;|]", text) else r"[,\s]"
+        return [entry.strip(" '\"") for entry in re.split(separators, text) if entry.strip()]
+    if isinstance(raw, Mapping):
+        return _refuse(key, raw, "must be a list")
+    return list(raw) if hasattr(raw, "__iter__") and getattr(raw, "ndim", 1) else [raw]
+
+
+def _curve(key: Key, raw: Any) -> dict[str, list[Any]]:
+    curve = raw
+    if isinstance(raw, str) and raw.lstrip().startswith("{"):
+        curve = _json(raw)
+    elif isinstance(raw, str):
+        pairs = [
+            entry.split(":")
+            for entry in re.split(r"[;|]" if re.search(r"[;|]", raw) else ",", raw)
+            if entry.strip()
+        ]
+        if all(len(pair) == 2 for pair in pairs):
+            curve = {"times": [pair[0] for pair in pairs], "values": [pair[1] for pair in pairs]}
+    if not isinstance(curve, Mapping) or set(curve) != {"times", "values"}:
+        return _refuse(
+            key, raw, "must be {times: [...], values: [...]}, or text such as '0.5: 0.02; 1: 0.03'"
+        )
+    time_key = Key(f"{key.name} times", "time", "", minimum=-1000, maximum=1000)
+    times = [_time(time_key, entry) for entry in _entries(key, curve["times"])]
+    values = [_number(key, entry) for entry in _entries(key, curve["values"])]
+    if not times or len(times) != len(values):
+        raise CaseError(
+            f"{key.name} has {len(times)} times and {len(values)} values: give as many of each, at least one"
+        )
+    if any(type(a) is type(b) and a >= b for a, b in pairwise(times)):  # type: ignore[operator]
+        return _refuse(key, ", ".join(map(str, times)), "times must increase")
+    return {"times": times, "values": values}
+
+
+def _matrix(key: Key, raw: Any) -> list[list[float]]:
+    rows = (_json(raw) or raw.split("|")) if isinstance(raw, str) else raw
+    matrix = [[_number(key, entry) for entry in _entries(key, row)] for row in _entries(key, rows)]
+    if not matrix or any(len(row) != len(matrix) for row in matrix):
+        return _refuse(key, raw, "must be a square matrix such as [[1, 0.5], [0.5, 1]]")
+    return matrix

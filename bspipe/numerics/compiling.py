@@ -1,0 +1,82 @@
+"""Kernels are compiled once per source version and processor, and cached outside the package."""
+
+import hashlib
+import os
+import platform
+import re
+import sys
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import llvmlite.binding as llvm
+import numba
+from platformdirs import user_cache_path
+
+_PACKAGE = Path(__file__).parents[1]
+_OWN_IMPORT = re.compile(r"^from bspipe\.([\w.]+) import ", re.MULTILINE)
+# Fused multiply-adds only. Full fastmath would reorder sums and drop the NaN checks.
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compiles a function that Python calls.
+
+    Call it with one set of argument types (C-contiguous, writable arrays): each set is compiled anew.
+    """
+    folder = _cache_folder(function.__module__)
+    if folder is None:
+        return numba.njit(**_OPTIONS)(function)
+    users_own = numba.config.CACHE_DIR  # type: ignore[attr-defined]
+    numba.config.CACHE_DIR = str(folder)  # type: ignore[attr-defined]
+    try:
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    finally:
+        numba.config.CACHE_DIR = users_own  # type: ignore[attr-defined]
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """Compiles a function that only kernels call, into each of them. It takes no part in owning arrays."""
+    options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    return numba.njit(**options, **_OPTIONS)(function)
+
+
+@cache
+def _cache_folder(module: str) -> Path | None:
+    """Numba notices edits to a kernel's own file only, so the name covers every file that one draws on."""
+    root = _cache_root()
+    if root is None or not module.startswith("bspipe."):
+        return None
+    digest = hashlib.sha256(_machine().encode())
+    seen: set[str] = set()
+    waiting = [module.removeprefix("bspipe.")]
+    while waiting:
+        name = waiting.pop()
+        path = _PACKAGE.joinpath(*name.split(".")).with_suffix(".py")
+        if name not in seen and path.is_file():
+            seen.add(name)
+            source = path.read_text(encoding="utf-8")
+            digest.update(source.encode())
+            waiting += _OWN_IMPORT.findall(source)
+    return root / digest.hexdigest()[:16]
+
+
+@cache
+def _machine() -> str:
+    chosen = os.environ.get("NUMBA_CPU_NAME", "") + os.environ.get("NUMBA_CPU_FEATURES", "")
+    host = platform.machine() + llvm.get_host_cpu_name() + llvm.get_host_cpu_features().flatten()
+    return f"{sys.version_info[:2]} {numba.__version__} {chosen} {host}"
+
+
+@cache
+def _cache_root() -> Path | None:
+    """BSPIPE_CACHE_DIR or the user's cache folder; None if it cannot be written, and kernels compile each run."""
+    root = Path(os.environ.get("BSPIPE_CACHE_DIR") or user_cache_path("bspipe"))
+    try:
+        root.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=root).close()
+    except OSError:
+        return None
+    return root

@@ -1,0 +1,22 @@
+"""Sensitivities to a parameter, by solving again with it moved."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from bspipe.cases.batch import Batch, Curve
+
+
+def shifted(cases: Batch, name: str, shift: np.ndarray) -> Batch:
+    """The cases with a number moved, or the whole curve in its place."""
+    if name in cases:
+        return cases.replace(**{name: cases[name] + shift})
+    curve = cases[f"{name}_curve"]
+    return cases.replace(**{f"{name}_curve": Curve(curve.times, curve.values + shift[:, None])})
+
+
+def central_difference(
+    value: Callable[[Batch], np.ndarray], cases: Batch, name: str, step: np.ndarray
+) -> np.ndarray:
+    """`value` must hold its mesh or its random numbers still, or the difference is mostly noise."""
+    return (value(shifted(cases, name, step)) - value(shifted(cases, name, -step))) / (2 * step)

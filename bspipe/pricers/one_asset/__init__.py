@@ -1,0 +1,1 @@
+"""Vanilla, digital and barrier options."""

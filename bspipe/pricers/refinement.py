@@ -1,0 +1,78 @@
+"""Refine until the error is within the tolerance: the one loop behind every mesh method."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from bspipe.numerics.extrapolation import Ladder
+from bspipe.pricers.solution import Solution
+
+# The solution at one level, for the cases at these positions. Each level halves the mesh width.
+SolveLevel = Callable[[np.ndarray, int], Solution]
+
+
+def refine(
+    solve: SolveLevel,
+    tolerance: np.ndarray,
+    levels: int,
+    order: float = 2,
+    extrapolate: bool = True,
+    first_accepted: np.ndarray | int = 2,
+    sensitivities: Mapping[str, np.ndarray] | None = None,
+) -> Solution:
+    """`price`, `error_estimate` and `level` for each case, from the first level that meets its tolerance.
+
+    No level before `first_accepted` is trusted. A case that reaches the last of `levels` first is flagged
+    inaccurate. `sensitivities` names further columns to extrapolate, each with the absolute error that is good
+    enough beside a relative one; they may take finer levels than the price, which does not change for it.
+    """
+    size = len(tolerance)
+    floors = dict(sensitivities or {})
+    result = Solution(
+        size, price=np.full(size, np.nan), error_estimate=np.full(size, np.inf), level=np.zeros(size, int)
+    )
+    ladders = {name: Ladder(order, extrapolate) for name in ("price", *floors)}
+    active, priced = np.arange(size), np.zeros(size, bool)
+    first_accepted = np.broadcast_to(first_accepted, size)
+    for level in range(levels):
+        solution = solve(active, level)
+        for name, ladder in ladders.items():
+            ladder.add(solution[name])
+        if level < min(2, levels - 1):
+            continue
+        open_ = ~priced[active]
+        price, error = ladders["price"].best()
+        for name, values in (
+            ("price", price),
+            ("error_estimate", error),
+            ("level", np.full(len(active), level)),
+        ):
+            result[name][active[open_]] = values[open_]
+        priced[active] |= (error <= tolerance[active]) & (level >= first_accepted[active])
+        settled = priced[active].copy()
+        for name, floor in floors.items():
+            value, error = ladders[name].best()
+            result.columns.setdefault(name, np.full((size, *value.shape[1:]), np.nan))[active] = value
+            good = ~(error > _RELATIVE * np.abs(value) + floor[active]).reshape(len(active), -1).any(axis=1)
+            settled &= good | (level >= result["level"][active] + _EXTRA_LEVELS)
+        if settled.all():
+            break
+        active = active[~settled]
+        for ladder in ladders.values():
+            ladder.keep(~settled)
+    missed = np.flatnonzero(~priced)
+    result.flag(missed, "inaccurate", [_missed(result["error_estimate"][at], tolerance[at]) for at in missed])
+    return result
+
+
+_RELATIVE = 2e-4
+_EXTRA_LEVELS = 3
+
+
+def _missed(error: float, tolerance: float) -> str:
+    if error <= tolerance:
+        return "the finest mesh allowed is too coarse for this case to trust its error estimate: try another method"
+    return (
+        f"the error is about {error:.1e} on the finest mesh allowed, over the tolerance {tolerance:.1e}: "
+        "ask for less, leave the method's settings out, or give the steps yourself"
+    )

@@ -1,0 +1,82 @@
+"""A table of raw cases is checked, cut into pieces, and solved on threads."""
+
+import os
+import time
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, Literal
+
+import numpy as np
+
+from bspipe.cases.batch import Batch
+from bspipe.cases.checking import check_cases
+from bspipe.pricers.dispatch import solve_batch
+from bspipe.pricers.references import add_references
+from bspipe.pricers.solution import Solution
+
+References = Literal["none", "cheap", "best"]
+
+_PIECE = 8192  # cases solved together: enough to hide Python's cost, few enough to bound memory
+_LEAST_PIECE = 8  # one vector of lanes
+
+
+def solve_cases(
+    columns: Mapping[str, Any],
+    shared: Mapping[str, Any],
+    size: int,
+    outputs: frozenset[str] = frozenset(),
+    threads: int | None = None,
+    references: References = "none",
+) -> list[tuple[Batch, Solution]]:
+    """Every row in one solved batch; `bspipe.pricers.columns` makes tables of them.
+
+    `references` is "cheap" for closed forms and the integral equation, and "best" to fall back on a fine mesh.
+    """
+    checked = check_cases(columns, shared, size, outputs)
+    threads = threads or _cores()
+    pieces = [
+        (piece, automatic)
+        for cases, automatic in zip(checked.ready, checked.automatic, strict=True)
+        for piece in _cut(cases, threads)
+    ]
+
+    def solve(piece: tuple[Batch, bool]) -> tuple[Batch, Solution]:
+        cases, automatic = piece
+        start = time.thread_time()
+        solution = solve_batch(cases, outputs, automatic)
+        solution.set(seconds=(time.thread_time() - start) / len(cases))
+        if references != "none":
+            add_references(cases, solution, outputs, fine_mesh=references == "best")
+        return cases, solution
+
+    if threads == 1 or len(pieces) <= 1:
+        solved = [solve(piece) for piece in pieces]
+    else:
+        pool = ThreadPoolExecutor(threads)
+        try:
+            solved = list(pool.map(solve, pieces))
+        finally:
+            pool.shutdown(cancel_futures=True)
+    for cases in checked.refused:
+        refusal = Solution(len(cases))
+        refusal.flag(
+            np.arange(len(cases)), "invalid", ["; ".join(checked.faults[row]) for row in cases.rows.tolist()]
+        )
+        solved.append((cases, refusal))
+    return solved
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _cut(cases: Batch, threads: int) -> list[Batch]:
+    """Equal pieces, as many as a multiple of the threads. Steps that differ are timed apart."""
+    pieces = []
+    for _, alike in cases.split(
+        *(cases[name] for name in ("space_steps", "time_steps", "paths") if name in cases)
+    ):
+        count = threads * -(-len(alike) // (threads * _PIECE))
+        step = max(_LEAST_PIECE, -(-len(alike) // count))
+        pieces += [alike.take(slice(start, start + step)) for start in range(0, len(alike), step)]
+    return pieces
