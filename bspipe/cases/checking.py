@@ -35,9 +35,7 @@ class Checked:
         for mask, text in found:
             if mask is True or (mask is not False and mask.any()):
                 for position in np.flatnonzero(np.broadcast_to(mask, len(cases))):
-                    self.faults.setdefault(int(cases.rows[position]), []).append(
-                        describe(text, cases, position)
-                    )
+                    self.faults.setdefault(int(cases.rows[position]), []).append(describe(text, cases, position))
         if not self.faults:
             return cases
         bad = np.array([row in self.faults for row in cases.rows.tolist()], bool)

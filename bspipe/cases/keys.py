@@ -4,9 +4,7 @@ from dataclasses import dataclass
 from math import inf
 from typing import Literal
 
-KeyType = Literal[
-    "number", "integer", "boolean", "choice", "date", "time", "times", "numbers", "curve", "matrix"
-]
+KeyType = Literal["number", "integer", "boolean", "choice", "date", "time", "times", "numbers", "curve", "matrix"]
 
 MAX_YEARS = 1000
 PER_CENT_HINT = "it is a decimal, so 5% is 0.05"
@@ -43,9 +41,7 @@ def schedule_key(name: str, meaning: str) -> Key:
 MATURITY = Key("maturity", "time", "When the contract ends.", "years", minimum=0, maximum=MAX_YEARS)
 VALUATION_DATE = Key("valuation_date", "date", "Today. With it, any time may be an ISO date (ACT/365 fixed).")
 VOLATILITY = volatility_key("volatility", "number", "Volatility of the asset, or of a bond's short rate.")
-VOLATILITY_CURVE = volatility_key(
-    "volatility_curve", "curve", "Instantaneous volatility, in place of `volatility`."
-)
+VOLATILITY_CURVE = volatility_key("volatility_curve", "curve", "Instantaneous volatility, in place of `volatility`.")
 
 KIND = Key("kind", "choice", "The right to buy or to sell.", choices=("call", "put"))
 STRIKE = Key("strike", "number", "The strike price.", "currency", minimum=0)

@@ -101,13 +101,9 @@ def _read_column(key: Key, raw: Any, faults: dict[int, list[str]]) -> _Column:
         for row in np.flatnonzero(np.isin(codes, list(messages))).tolist():
             faults.setdefault(row, []).append(messages[codes[row]])
     shapes: dict[Any, int] = {None: 0}
-    shape = np.array(
-        [shapes.setdefault(getattr(value, "shape", value), len(shapes)) for value in distinct], int
-    )
+    shape = np.array([shapes.setdefault(getattr(value, "shape", value), len(shapes)) for value in distinct], int)
     if key.type in _SCALARS:
-        return _Column(
-            shape[codes], np.array([np.nan if value is None else value for value in distinct])[codes]
-        )
+        return _Column(shape[codes], np.array([np.nan if value is None else value for value in distinct])[codes])
     return _Column(shape[codes], codes=codes, distinct=distinct)
 
 
@@ -166,9 +162,7 @@ def _in_years(rows: np.ndarray, values: dict[str, Any], faults: dict[int, list[s
         times = np.where(is_date, (times - today) / DAYS_PER_YEAR, times)
         if name == "maturity":
             refuse(times < 0, "maturity is before valuation_date: the contract has ended")
-        refuse(
-            np.abs(times) > MAX_YEARS, f"{name} is over {MAX_YEARS} years from valuation_date: check the year"
-        )
+        refuse(np.abs(times) > MAX_YEARS, f"{name} is over {MAX_YEARS} years from valuation_date: check the year")
         return times
 
     for name, value in values.items():

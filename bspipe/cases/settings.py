@@ -79,9 +79,7 @@ SETTINGS = (
     Key("extrapolate", "boolean", "Also solve at half the steps, and return the Richardson value."),
     Key("tree", "choice", "The lattice.", choices=("crr", "leisen_reimer", "trinomial")),
     Key("seed", "integer", "Seed of the random numbers.", minimum=0, maximum=2**53),
-    Key(
-        "sampler", "choice", "Pseudo-random numbers, or scrambled Sobol points.", choices=("pseudo", "sobol")
-    ),
+    Key("sampler", "choice", "Pseudo-random numbers, or scrambled Sobol points.", choices=("pseudo", "sobol")),
     Key("antithetic", "boolean", "Whether each path is paired with its mirror image."),
     Key("control_variate", "boolean", "Whether a payoff of known value corrects the estimate."),
 )

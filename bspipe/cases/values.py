@@ -104,9 +104,7 @@ def _number(key: Key, raw: Any, expected: str = "a number") -> float:
         hint = f" ({key.hint})" if key.hint and key.minimum < 0 else ""
         return _refuse(key, raw, f"must be at least {key.minimum:,.15g}{hint}")
     if value > key.maximum:
-        return _refuse(
-            key, raw, f"must be at most {key.maximum:,.16g}" + (f" ({key.hint})" if key.hint else "")
-        )
+        return _refuse(key, raw, f"must be at most {key.maximum:,.16g}" + (f" ({key.hint})" if key.hint else ""))
     return value
 
 
@@ -167,16 +165,12 @@ def _curve(key: Key, raw: Any) -> dict[str, list[Any]]:
         curve = _json(raw)
     elif isinstance(raw, str):
         pairs = [
-            entry.split(":")
-            for entry in re.split(r"[;|]" if re.search(r"[;|]", raw) else ",", raw)
-            if entry.strip()
+            entry.split(":") for entry in re.split(r"[;|]" if re.search(r"[;|]", raw) else ",", raw) if entry.strip()
         ]
         if all(len(pair) == 2 for pair in pairs):
             curve = {"times": [pair[0] for pair in pairs], "values": [pair[1] for pair in pairs]}
     if not isinstance(curve, Mapping) or set(curve) != {"times", "values"}:
-        return _refuse(
-            key, raw, "must be {times: [...], values: [...]}, or text such as '0.5: 0.02; 1: 0.03'"
-        )
+        return _refuse(key, raw, "must be {times: [...], values: [...]}, or text such as '0.5: 0.02; 1: 0.03'")
     time_key = Key(f"{key.name} times", "time", "", minimum=-1000, maximum=1000)
     times = [_time(time_key, entry) for entry in _entries(key, curve["times"])]
     values = [_number(key, entry) for entry in _entries(key, curve["values"])]

@@ -126,9 +126,7 @@ floor = _unary(_LANES, _llvm("floor"))
 # A NaN in the first argument comes through, so a failed solve is not hidden behind an obstacle.
 maximum = _binary(_LANES, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", b, a), b, a))
 minimum = _binary(_LANES, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", b, a), b, a))
-where = intrinsic(
-    lambda typing, mask, a, b: _emitter(_LANES, lambda builder, *v: builder.select(*v), mask, a, b)
-)
+where = intrinsic(lambda typing, mask, a, b: _emitter(_LANES, lambda builder, *v: builder.select(*v), mask, a, b))
 anywhere = _unary(
     types.boolean, lambda builder, a: _call(builder, f"llvm.vector.reduce.or.v{WIDTH}i1", ir.IntType(1), a)
 )

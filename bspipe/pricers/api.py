@@ -62,9 +62,7 @@ class Result:
 
     def __repr__(self) -> str:
         given = {name: value for name in _RESULT_FIELDS if (value := getattr(self, name)) is not None}
-        shown = [
-            f"{name}=<{len(v)} rows>" if name in TABLES else f"{name}={v!r}" for name, v in given.items()
-        ]
+        shown = [f"{name}=<{len(v)} rows>" if name in TABLES else f"{name}={v!r}" for name, v in given.items()]
         return f"Result({', '.join(shown)}, method={self.method!r})"
 
 
@@ -131,13 +129,9 @@ def price_many(
     extras = {name: columns.pop(name) for name in list(columns) if name not in KEYS}
     for name in extras.keys() - RESULT_COLUMNS.keys():
         if key := misspelt_key(str(name)):
-            raise CaseError(
-                f"column {name!r} looks like the key {key}: correct it, or give it a name unlike any key"
-            )
+            raise CaseError(f"column {name!r} looks like the key {key}: correct it, or give it a name unlike any key")
     solved = solve_cases(columns, shared, size, wanted, threads)
-    table = results_table(solved).drop_columns(
-        ["seconds"] if any("seconds" in part for _, part in solved) else []
-    )
+    table = results_table(solved).drop_columns(["seconds"] if any("seconds" in part for _, part in solved) else [])
     result = table.to_pandas()
     for name in wanted.intersection(TABLES):
         cells = np.full(size, None)
@@ -158,9 +152,7 @@ def _columns(frame: Any) -> tuple[dict[Any, Any], int]:
 
     if isinstance(frame, pd.DataFrame):
         if frame.columns.has_duplicates:
-            raise CaseError(
-                f"column {frame.columns[frame.columns.duplicated()][0]!r} is given twice: keep one"
-            )
+            raise CaseError(f"column {frame.columns[frame.columns.duplicated()][0]!r} is given twice: keep one")
         return dict(frame.items()), len(frame)
     if isinstance(frame, list) and all(isinstance(row, Mapping) for row in frame):
         return _columns(pd.DataFrame(frame))

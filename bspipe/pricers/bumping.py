@@ -15,8 +15,6 @@ def shifted(cases: Batch, name: str, shift: np.ndarray) -> Batch:
     return cases.replace(**{f"{name}_curve": Curve(curve.times, curve.values + shift[:, None])})
 
 
-def central_difference(
-    value: Callable[[Batch], np.ndarray], cases: Batch, name: str, step: np.ndarray
-) -> np.ndarray:
+def central_difference(value: Callable[[Batch], np.ndarray], cases: Batch, name: str, step: np.ndarray) -> np.ndarray:
     """`value` must hold its mesh or its random numbers still, or the difference is mostly noise."""
     return (value(shifted(cases, name, step)) - value(shifted(cases, name, -step))) / (2 * step)

@@ -48,10 +48,7 @@ def results_table(solved: Solved) -> pa.Table:
     table = pa.table(
         {
             name: pa.chunked_array(
-                [
-                    to_arrow(part.get(name), kind, len(cases))
-                    for part, (cases, _) in zip(parts, solved, strict=True)
-                ],
+                [to_arrow(part.get(name), kind, len(cases)) for part, (cases, _) in zip(parts, solved, strict=True)],
                 kind,
             )
             for name, kind in (KEY_COLUMNS | RESULT_COLUMNS).items()
@@ -86,9 +83,7 @@ def to_arrow(value: Any, kind: pa.DataType, size: int) -> pa.Array:
         width = value.shape[1]
         entries = to_arrow(value.reshape(size * width, *value.shape[2:]), kind.value_type, size * width)
         unset = np.isnan(value).reshape(size, -1).all(axis=1) if value.size else np.zeros(size, bool)
-        return pa.ListArray.from_arrays(
-            np.arange(size + 1, dtype=np.int32) * width, entries, mask=pa.array(unset)
-        )
+        return pa.ListArray.from_arrays(np.arange(size + 1, dtype=np.int32) * width, entries, mask=pa.array(unset))
     if kind == pa.date32():
         return pa.array((value - _EPOCH).astype(np.int32), kind)
     if value.dtype.kind == "f":
@@ -110,9 +105,6 @@ def _stack(stack: list[tuple[int, dict[str, np.ndarray]]]) -> pa.Table:
     lengths = [len(next(iter(table.values()))) for _, table in stack]
     columns = {"row": pa.array(np.repeat([row for row, _ in stack], lengths))}
     for name in dict.fromkeys(name for _, table in stack for name in table):
-        pieces = [
-            table.get(name, np.full(length, np.nan))
-            for (_, table), length in zip(stack, lengths, strict=True)
-        ]
+        pieces = [table.get(name, np.full(length, np.nan)) for (_, table), length in zip(stack, lengths, strict=True)]
         columns[name] = pa.array(np.concatenate(pieces), from_pandas=True)
     return pa.table(columns)

@@ -71,9 +71,7 @@ class Solution:
         for position, (status, message) in part.notes.items():
             self.flag(positions[position : position + 1], status, message)
         for name, tables in part.tables.items():
-            self.tables.setdefault(name, {}).update(
-                {int(positions[at]): table for at, table in tables.items()}
-            )
+            self.tables.setdefault(name, {}).update({int(positions[at]): table for at, table in tables.items()})
 
     def take(self, positions: np.ndarray) -> Solution:
         """The part for the cases at these positions."""

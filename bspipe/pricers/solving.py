@@ -59,9 +59,7 @@ def solve_cases(
             pool.shutdown(cancel_futures=True)
     for cases in checked.refused:
         refusal = Solution(len(cases))
-        refusal.flag(
-            np.arange(len(cases)), "invalid", ["; ".join(checked.faults[row]) for row in cases.rows.tolist()]
-        )
+        refusal.flag(np.arange(len(cases)), "invalid", ["; ".join(checked.faults[row]) for row in cases.rows.tolist()])
         solved.append((cases, refusal))
     return solved
 
@@ -73,9 +71,7 @@ def _cores() -> int:
 def _cut(cases: Batch, threads: int) -> list[Batch]:
     """Equal pieces, as many as a multiple of the threads. Steps that differ are timed apart."""
     pieces = []
-    for _, alike in cases.split(
-        *(cases[name] for name in ("space_steps", "time_steps", "paths") if name in cases)
-    ):
+    for _, alike in cases.split(*(cases[name] for name in ("space_steps", "time_steps", "paths") if name in cases)):
         count = threads * -(-len(alike) // (threads * _PIECE))
         step = max(_LEAST_PIECE, -(-len(alike) // count))
         pieces += [alike.take(slice(start, start + step)) for start in range(0, len(alike), step)]
