@@ -19,12 +19,14 @@ def refine(
     extrapolate: bool = True,
     first_accepted: np.ndarray | int = 2,
     sensitivities: Mapping[str, np.ndarray] | None = None,
+    domain_share: float = 0.0,
 ) -> Solution:
     """`price`, `error_estimate` and `level` for each case, from the first level that meets its tolerance.
 
     No level before `first_accepted` is trusted. A case that reaches the last of `levels` first is flagged
     inaccurate. `sensitivities` names further columns to extrapolate, each with the absolute error that is good
     enough beside a relative one; they may take finer levels than the price, which does not change for it.
+    The estimate is at least a level's `noise`, and includes the `domain_share` of the tolerance.
     """
     size = len(tolerance)
     floors = dict(sensitivities or {})
@@ -42,6 +44,7 @@ def refine(
             continue
         open_ = ~priced[active]
         price, error = ladders["price"].best()
+        error = np.maximum(error, solution.columns.get("noise", 0.0)) + domain_share * tolerance[active]
         for name, values in (
             ("price", price),
             ("error_estimate", error),

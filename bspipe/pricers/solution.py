@@ -24,6 +24,20 @@ class Solution:
         self.notes: dict[int, tuple[str, str]] = {}
         self.tables: dict[str, dict[int, Table]] = {}
 
+    @staticmethod
+    def joined(parts: Sequence[Solution]) -> Solution:
+        """The solutions of consecutive pieces of a batch, as one."""
+        names = dict.fromkeys(name for part in parts for name in part.columns)
+        whole = Solution(sum(part.size for part in parts))
+        whole.set(**{name: np.concatenate([part[name] for part in parts]) for name in names})
+        start = 0
+        for part in parts:
+            whole.notes |= {start + at: note for at, note in part.notes.items()}
+            for name, tables in part.tables.items():
+                whole.tables.setdefault(name, {}).update({start + at: table for at, table in tables.items()})
+            start += part.size
+        return whole
+
     def __contains__(self, name: str) -> bool:
         return name in self.columns
 

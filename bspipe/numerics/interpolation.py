@@ -1,0 +1,117 @@
+"""Values between the nodes of `[node, lane]` arrays."""
+
+import numpy as np
+
+from bspipe.numerics.compiling import inlined, kernel
+
+_STENCIL = 6
+
+
+def read(
+    nodes: np.ndarray,
+    values: np.ndarray,
+    points: np.ndarray,
+    method: str = "cubic",
+    within: tuple[np.ndarray, np.ndarray] | None = None,
+) -> np.ndarray:
+    """The value, slope and curvature, stacked, at `points[lane]` or `points[point, lane]`.
+
+    The derivatives are those of the polynomial through six nodes, which keep `within` a first and a last index,
+    so as not to span a kink. "cubic" is Hermite's with that polynomial's slopes: its error is a ninth of the
+    four-point cubic's, which matters because it varies with the point's place in its cell and cannot be extrapolated.
+    """
+    queries = np.array(points, float).reshape(-1, nodes.shape[1])
+    limits = np.empty((2, *queries.shape), np.int64)
+    limits[0], limits[1] = within or (0, len(nodes) - 1)
+    found = np.empty((3, *queries.shape))
+    _read(np.ascontiguousarray(nodes), np.ascontiguousarray(values), queries, limits, method == "cubic", found)
+    return found.reshape(3, *np.shape(points))
+
+
+def resample(nodes: np.ndarray, values: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """The four-point cubic at `points[point, lane]`, fastest if they increase. A straight line beyond the ends."""
+    found = np.empty(points.shape)
+    _resample(np.ascontiguousarray(nodes), np.ascontiguousarray(values), np.ascontiguousarray(points), found)
+    return found
+
+
+def locate(nodes: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """The fractional index of `points[lane]` on a smooth mesh; below 0 or above the last index if outside."""
+    indices = np.broadcast_to(np.arange(len(nodes), dtype=float)[:, None], nodes.shape)
+    cell = (nodes <= points).sum(axis=0) - 1
+    return np.clip(resample(nodes, indices, points[None])[0], cell, cell + 1)
+
+
+@inlined
+def _cell(nodes: np.ndarray, lane: int, point: float) -> int:
+    low, high = 0, len(nodes) - 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if nodes[middle, lane] <= point else (low, middle)
+    return low
+
+
+@inlined
+def _newton(
+    nodes: np.ndarray, lane: int, first: int, table: np.ndarray, count: int, point: float
+) -> tuple[float, float, float]:
+    value = slope = curvature = 0.0
+    for k in range(count - 1, -1, -1):
+        offset = point - nodes[first + k, lane]
+        curvature = curvature * offset + 2 * slope
+        slope = slope * offset + value
+        value = value * offset + table[k]
+    return value, slope, curvature
+
+
+@kernel
+def _read(
+    nodes: np.ndarray, values: np.ndarray, points: np.ndarray, limits: np.ndarray, cubic: bool, found: np.ndarray
+) -> None:
+    table = np.empty(_STENCIL)
+    for index in range(points.shape[0]):
+        for lane in range(points.shape[1]):
+            point, low, high = points[index, lane], limits[0, index, lane], limits[1, index, lane]
+            cell = min(max(_cell(nodes, lane, point), low), high - 1)
+            count = min(_STENCIL, high - low + 1)
+            first = min(max(cell - 2, low), high - count + 1)
+            for k in range(count):
+                table[k] = values[first + k, lane]
+            for order in range(1, count):
+                for k in range(count - 1, order - 1, -1):
+                    table[k] = (table[k] - table[k - 1]) / (nodes[first + k, lane] - nodes[first + k - order, lane])
+            _, found[1, index, lane], found[2, index, lane] = _newton(nodes, lane, first, table, count, point)
+            left, right = nodes[cell, lane], nodes[cell + 1, lane]
+            secant = (values[cell + 1, lane] - values[cell, lane]) / (right - left)
+            value = values[cell, lane] + secant * (point - left)
+            if cubic:
+                share = (point - left) / (right - left)
+                start = _newton(nodes, lane, first, table, count, left)[1] - secant
+                end = _newton(nodes, lane, first, table, count, right)[1] - secant
+                value += (point - left) * (1 - share) * (start * (1 - share) - end * share)
+            found[0, index, lane] = value
+
+
+@kernel
+def _resample(nodes: np.ndarray, values: np.ndarray, points: np.ndarray, found: np.ndarray) -> None:
+    last = len(nodes) - 1
+    for lane in range(points.shape[1]):
+        cell = _cell(nodes, lane, points[0, lane])
+        for index in range(points.shape[0]):
+            point = points[index, lane]
+            while cell < last - 1 and nodes[cell + 1, lane] <= point:
+                cell += 1
+            while cell > 0 and nodes[cell, lane] > point:
+                cell -= 1
+            if last < 3 or point < nodes[0, lane] or point > nodes[last, lane]:
+                secant = (values[cell + 1, lane] - values[cell, lane]) / (nodes[cell + 1, lane] - nodes[cell, lane])
+                found[index, lane] = values[cell, lane] + secant * (point - nodes[cell, lane])
+                continue
+            k = min(max(cell - 1, 0), last - 3)
+            a, b, c, d = nodes[k, lane], nodes[k + 1, lane], nodes[k + 2, lane], nodes[k + 3, lane]
+            ab = (values[k + 1, lane] - values[k, lane]) / (b - a)
+            bc = (values[k + 2, lane] - values[k + 1, lane]) / (c - b)
+            cd = (values[k + 3, lane] - values[k + 2, lane]) / (d - c)
+            abc, bcd = (bc - ab) / (c - a), (cd - bc) / (d - b)
+            rest = abc + (point - c) * (bcd - abc) / (d - a)
+            found[index, lane] = values[k, lane] + (point - a) * (ab + (point - b) * rest)
