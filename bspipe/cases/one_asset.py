@@ -170,6 +170,11 @@ def _check_mesh(cases: Batch) -> Iterator[Fault]:
         yield cases["spot"] < cases["s_min"], "spot {spot} is below s_min {s_min}: lower s_min"
     if "s_max" in cases:
         yield cases["spot"] > cases["s_max"], "spot {spot} is above s_max {s_max}: raise s_max"
+    if cases.get("coordinates") == "forward":
+        yield (
+            cases["product"] == "barrier" or (cases["product"], cases["exercise"]) == ("digital", "american"),
+            "forward coordinates would move the nodes across this contract's fixed level: use log coordinates",
+        )
     if cases.get("coordinates") == "heat":
         yield (
             "convection" in cases,

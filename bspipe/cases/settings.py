@@ -40,7 +40,7 @@ SETTINGS = (
         minimum=0,
         maximum=1,
     ),
-    Key("coordinates", "choice", "The variables of the equation.", choices=("spot", "log", "heat")),
+    Key("coordinates", "choice", "The variables of the equation; `forward` is ln S moving with the drift.", choices=("spot", "log", "heat", "forward")),
     Key("mesh", "choice", "Even spacing, or nodes gathered at the strike.", choices=("uniform", "sinh")),
     Key(
         "mesh_width",
@@ -111,7 +111,7 @@ def check_settings(cases: Batch) -> Iterator[Fault]:
         yield True, "mesh_width does not apply to a uniform mesh: remove it, or set mesh to sinh"
     if "s_min" in cases and "s_max" in cases:
         yield cases["s_min"] >= cases["s_max"], "s_min {s_min} must be below s_max {s_max}"
-    if "s_min" in cases and cases.get("coordinates") in ("log", "heat"):
+    if "s_min" in cases and cases.get("coordinates") in ("log", "heat", "forward"):
         yield (
             cases["s_min"] == 0,
             "s_min must be above 0 in {coordinates} coordinates: raise it, or use spot coordinates",

@@ -42,6 +42,16 @@ def locate(nodes: np.ndarray, points: np.ndarray) -> np.ndarray:
     return np.clip(resample(nodes, indices, points[None])[0], cell, cell + 1)
 
 
+def three_point(nodes: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The slope and curvature at every node, from the parabola through it and its neighbours."""
+    gaps = np.diff(nodes, axis=0)
+    secants = np.diff(values, axis=0) / gaps
+    bend = np.diff(secants, axis=0) / (gaps[1:] + gaps[:-1])
+    inner = secants[:-1] + bend * gaps[:-1]
+    slope = np.concatenate([secants[:1] - bend[:1] * gaps[:1], inner, secants[-1:] + bend[-1:] * gaps[-1:]])
+    return slope, 2 * np.concatenate([bend[:1], bend, bend[-1:]])
+
+
 @inlined
 def _cell(nodes: np.ndarray, lane: int, point: float) -> int:
     low, high = 0, len(nodes) - 1

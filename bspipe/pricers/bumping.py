@@ -18,3 +18,11 @@ def shifted(cases: Batch, name: str, shift: np.ndarray) -> Batch:
 def central_difference(value: Callable[[Batch], np.ndarray], cases: Batch, name: str, step: np.ndarray) -> np.ndarray:
     """`value` must hold its mesh or its random numbers still, or the difference is mostly noise."""
     return (value(shifted(cases, name, step)) - value(shifted(cases, name, -step))) / (2 * step)
+
+
+def five_point(
+    value: Callable[[Batch], np.ndarray], cases: Batch, name: str, step: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The slope and curvature to fourth order, for a smooth formula."""
+    a, b, c, d, e = (value(shifted(cases, name, k * step)) for k in range(-2, 3))
+    return (a - e + 8 * (d - b)) / (12 * step), (16 * (b + d) - a - e - 30 * c) / (12 * step**2)

@@ -16,7 +16,7 @@ from bspipe.pricers.solution import OK, Solution
 def solve_batch(cases: Batch, outputs: frozenset[str] = frozenset(), automatic: bool = False) -> Solution:
     """Solves cases that name their method. Never raises for one case's sake: it gets a status."""
     method = PRODUCTS[cases["product"]].method(cases["method"])
-    solution = _guarded(_with_tolerance(cases), outputs & method.outputs)
+    solution = _guarded(_with_tolerance(cases), outputs & (method.outputs | {"max_error"}))
     if automatic and solution.notes:
         _try_the_mesh(cases, outputs, solution)
     if "sample_paths" in outputs and cases["product"] != "bond":
@@ -31,7 +31,7 @@ def solve_batch(cases: Batch, outputs: frozenset[str] = frozenset(), automatic: 
 def missing_outputs(cases: Batch, outputs: frozenset[str]) -> Iterator[str]:
     """A message for each output that the cases' method does not give."""
     product = PRODUCTS[cases["product"]]
-    for name in sorted(outputs - product.method(cases["method"]).outputs):
+    for name in sorted(outputs - product.method(cases["method"]).outputs - {"max_error"}):
         if name != "sample_paths" or product.name == "bond":
             givers = [method.name for method in product.methods if name in method.outputs]
             remedy = f"use {listed(givers)}" if givers else f"product {product.name} has none"

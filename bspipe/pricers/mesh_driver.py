@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from bspipe.cases.batch import Batch
+from bspipe.cases.vocabulary import SETTING_NAMES
 from bspipe.numerics.extrapolation import richardson
 from bspipe.numerics.lanes import WIDTH
 from bspipe.numerics.schemes import Scheme
@@ -60,6 +61,18 @@ def scheme_of(cases: Batch) -> Scheme:
     return Scheme(cases.get("scheme", "bdf2"), cases.get("time_mesh") == "graded", weight)
 
 
+def with_march_defaults(cases: Batch, american: bool = False) -> Batch:
+    """The best choice for each setting of the march that was left out. The textbook schemes get even steps."""
+    cases = cases.with_defaults(scheme="theta" if "implicit_weight" in cases else "bdf2")
+    graded = cases["scheme"] in ("bdf2", "tr_bdf2") or (american and cases["scheme"] == "rannacher")
+    time_mesh = "graded" if graded else "uniform"
+    return cases.with_defaults(time_mesh=time_mesh, mesh="sinh", smoothing=True, interpolation="cubic")
+
+
+def chosen_settings(cases: Batch) -> dict[str, str | bool]:
+    return {k: v for k, v in cases.values.items() if k in SETTING_NAMES and isinstance(v, str | bool)}
+
+
 def solve_on_meshes(cases: Batch, outputs: frozenset[str], problem: MeshProblem) -> Solution:
     """Records the steps used, `extrapolate` and `declared_order`. Other settings are the caller's to record."""
     solution = Solution(len(cases))
@@ -108,7 +121,7 @@ def _at_given_steps(cases: Batch, outputs: frozenset[str], problem: MeshProblem)
     if unstable.all():
         return solution
     stable = cases.take(~unstable) if unstable.any() else cases
-    fine = _in_chunks(stable, resolution, outputs, problem)
+    fine = _in_chunks(stable, resolution, outputs - {"max_error"} if extrapolate else outputs, problem)
     noise = fine.columns.pop("noise", 0.0)
     if extrapolate:
         coarse = _in_chunks(stable, resolution.scaled(0.5, 0.5), outputs & {"greeks"}, problem)
@@ -202,10 +215,10 @@ def _refined(cases: Batch, outputs: frozenset[str], problem: MeshProblem, coarse
     )
     level = solution.columns.pop("level")
     solution.set(space_steps=coarsest.space_steps * 2**level, time_steps=coarsest.time_steps * time_ratio**level)
-    if tables := outputs - {"greeks"}:
+    if tables := outputs - {"greeks", "max_error"}:
         level = np.maximum(level, min(problem.table_level, levels - 1))
         for index, _ in cases.split(level):
             drawn = solve(index, int(level[index[0]]), tables)
-            drawn.columns = {name: drawn.columns[name] for name in ("max_error",) if name in drawn}
+            drawn.columns = {}
             solution.absorb(index, drawn)
     return solution.set(extrapolate=extrapolate, declared_order=order)

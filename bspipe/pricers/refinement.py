@@ -40,6 +40,8 @@ def refine(
         solution = solve(active, level)
         for name, ladder in ladders.items():
             ladder.add(solution[name])
+        if not level:
+            result.set(**{name: solution[name] for name in ("s_min", "s_max") if name in solution})
         if level < min(2, levels - 1):
             continue
         open_ = ~priced[active]

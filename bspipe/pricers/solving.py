@@ -43,7 +43,7 @@ def solve_cases(
     def solve(piece: tuple[Batch, bool]) -> tuple[Batch, Solution]:
         cases, automatic = piece
         start = time.thread_time()
-        solution = solve_batch(cases, outputs, automatic)
+        solution = solve_batch(cases, outputs if references == "none" else outputs | {"max_error"}, automatic)
         solution.set(seconds=(time.thread_time() - start) / len(cases))
         if references != "none":
             add_references(cases, solution, outputs, fine_mesh=references == "best")

@@ -1,0 +1,38 @@
+"""The settings that a user left out, chosen to fit those that were given."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bspipe.cases.batch import Batch
+from bspipe.cases.one_asset import has_two_boundaries
+from bspipe.pricers.mesh_driver import with_march_defaults
+from bspipe.pricers.one_asset import market
+from bspipe.pricers.one_asset.domain import growth
+
+_DOMINANT = 1.5  # drift per deviation, over the option's life
+
+
+def with_choices(cases: Batch) -> Iterator[tuple[np.ndarray, Batch]]:
+    """The positions and cases of each group that gets the same choices."""
+    drifting = np.abs(growth(cases)) > _DOMINANT * market.deviation(cases)
+    american = cases["exercise"] == "american"
+    two_sided = has_two_boundaries(cases) & american
+    # A moving frame has no drift. But a barrier, or the thin layer at a boundary that the drift leaves, stands still.
+    may_move = cases["product"] != "barrier" and not (american and cases["product"] == "digital")
+    moving = drifting & (may_move and "s_min" not in cases and "s_max" not in cases)
+    if american:
+        moving &= market.sign(cases) * growth(cases) > 0
+    from_zero = cases.numbers("s_min", np.nan) == 0
+    for index, alike in cases.split(drifting, moving, two_sided, from_zero):
+        first = index[0]
+        alike = alike.with_defaults(
+            coordinates="spot" if from_zero[first] else "forward" if moving[first] else "log", far_boundary="dirichlet"
+        )
+        if alike["method"] == "fd" and alike["coordinates"] != "heat":
+            plain = alike["coordinates"] == "spot" and not drifting[first]
+            alike = alike.with_defaults(convection="central" if plain else "fitted")
+        if american:
+            one_run = alike["method"] == "fd" and alike["product"] != "barrier" and not two_sided[first]
+            alike = alike.with_defaults(lcp_solver="brennan_schwartz" if one_run else "policy_iteration")
+        yield index, with_march_defaults(alike, american)
