@@ -26,15 +26,16 @@ class Ladder:
         """The best value so far and a bound on its error, which needs three levels.
 
         The bound is the last change in the Richardson value. Two of those can agree by luck, so it is
-        floored by what the change before would shrink to at the fastest believable rate.
+        floored by what the change before would shrink to at the fastest believable rate, and by a
+        sixth of the correction that extrapolation made.
         """
         values = self.values
         if len(values) < 3:
             return values[-1], np.full(values[-1].shape, np.inf)
         limits = [richardson(values[k - 1], values[k], self.order) for k in range(1, len(values))]
         earlier = limits[-2] - limits[-3] if len(limits) > 2 else (values[1] - values[0]) / 4
-        error = np.maximum(np.abs(limits[-1] - limits[-2]), np.abs(earlier) / 2 ** (self.order + 1))
-        error = error + 1e-14 * np.abs(values[-1])
+        error = np.maximum(np.abs(limits[-1] - limits[-2]), np.abs(earlier) / (1.5 * 2**self.order))
+        error = np.maximum(error, np.abs(values[-1] - values[-2]) / 18) + 1e-14 * np.abs(values[-1])
         if self.extrapolate:
             return limits[-1], error
         return values[-1], error + np.abs(limits[-1] - values[-1])

@@ -42,6 +42,13 @@ def locate(nodes: np.ndarray, points: np.ndarray) -> np.ndarray:
     return np.clip(resample(nodes, indices, points[None])[0], cell, cell + 1)
 
 
+def cells(nodes: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """The index of the cell that holds `points[lane]`, or of the nearest one."""
+    found = np.empty(len(points), np.int64)
+    _find_cells(np.ascontiguousarray(nodes), np.array(points, float), found)
+    return found
+
+
 def three_point(nodes: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The slope and curvature at every node, from the parabola through it and its neighbours."""
     gaps = np.diff(nodes, axis=0)
@@ -59,6 +66,12 @@ def _cell(nodes: np.ndarray, lane: int, point: float) -> int:
         middle = (low + high) // 2
         low, high = (middle, high) if nodes[middle, lane] <= point else (low, middle)
     return low
+
+
+@kernel
+def _find_cells(nodes: np.ndarray, points: np.ndarray, found: np.ndarray) -> None:
+    for lane in range(len(points)):
+        found[lane] = _cell(nodes, lane, points[lane])
 
 
 @inlined

@@ -120,7 +120,10 @@ def _tightened(cases: Batch, focus: Focus, far: np.ndarray, placement: Placement
         inner = np.where(single, np.maximum(inner, perpetual - layer), inner)
         second = np.log(earned / given_up) - deviation
         inner = np.where(has_two_boundaries(cases), np.minimum(inner, second), inner)
-    width = np.where(single & (drift > 0), np.minimum(width, np.minimum(0.8 * deviation, 2 * layer)), width)
+    # Most of the error arises along the boundary, so the fine part leans towards it.
+    scale = np.minimum(np.where(drift > 0, np.minimum(deviation, 2.5 * layer), deviation), _WIDEST_FINE_PART)
+    width = np.where(single, (0.25 if focus == "boundary" else 0.45) * scale, width)
+    centre = np.where(single, centre - way * 0.3 * scale, centre)
     ends = np.sort(strike + way * np.array([inner, outer]), axis=0)
     known = np.isfinite(ends).all(axis=0)
     return np.where(known, ends[0], low), np.where(known, ends[1], high), centre, width

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from bspipe.cases.batch import Batch
-from bspipe.numerics.interpolation import read
+from bspipe.numerics.interpolation import cells, read
 from bspipe.pricers.one_asset import market
 
-_WINDOW = np.arange(-4, 6)[:, None]
+_WINDOW = np.arange(-2, 4)[:, None]
 
 
 @dataclass(frozen=True)
@@ -33,24 +33,32 @@ def read_at_spot(cases: Batch, spots: np.ndarray, values: np.ndarray) -> Reading
         price, delta, gamma = read(spots, values, spot, cases["interpolation"])
         return Reading(price, delta, gamma, nothing > 0, nothing)
     last, lanes = len(spots) - 1, np.arange(len(cases))
-    cell = np.clip((spots <= spot).sum(axis=0) - 1, 0, last - 1)
+    cell = cells(spots, spot)
     window = np.clip(cell + _WINDOW, 0, last)
-    near = spots[window, lanes]
-    touching = touches(cases, near, values[window, lanes])
-    low = np.where(touching[:5], window[:5], 0).max(axis=0)
-    high = np.where(touching[5:], window[5:], last).min(axis=0)
+    touching = touches(cases, spots[window, lanes], values[window, lanes])
+    low = np.where(touching[:3], window[:3], 0).max(axis=0)
+    high = np.where(touching[3:], window[3:], last).min(axis=0)
     price, delta, gamma = read(spots, values, spot, cases["interpolation"], (low, high))
-    exercised = touching[4] & touching[5]
+    noise = _boundary_noise(cases, spots, values, cell) if "tolerance" in cases else nothing
+    return Reading(np.maximum(price, market.payoff(cases, spot)), delta, gamma, touching[2] & touching[3], noise)
+
+
+def _boundary_noise(cases: Batch, spots: np.ndarray, values: np.ndarray, cell: np.ndarray) -> np.ndarray:
+    """Holding whole nodes costs up to gamma h² / 8 at the boundary, differently on each mesh.
+
+    That error spreads as far as the spot diffuses while the boundary crosses one cell.
+    """
     if cases["product"] == "digital":
-        return Reading(price, delta, gamma, exercised, nothing)
-    # Holding whole nodes misplaces the boundary, which costs up to gamma h² / 8 beside it, differently on each mesh.
-    carry = market.today(cases, "rate") * cases["strike"] - market.today(cases, "dividend_yield") * spot
-    bend = 2 * np.abs(carry) / (market.today(cases, "volatility") * spot) ** 2
-    edge = touching[1:] != touching[:-1]
-    closeness = (edge * _CLOSENESS).max(axis=0) * (~exercised | edge[3:6].any(axis=0))
-    gap = near[5] - near[4]
-    noise = closeness * np.minimum(bend * gap, 1.0) * gap / 8
-    return Reading(np.maximum(price, market.payoff(cases, spot)), delta, gamma, exercised, noise)
-
-
-_CLOSENESS = np.array([0.1, 0.15, 0.3, 0.6, 1.0, 0.6, 0.3, 0.15, 0.1])[:, None]
+        return np.zeros(len(cases))
+    lanes, touching = np.arange(len(cases)), touches(cases, spots, values)
+    edges = touching[2:-1] != touching[1:-2]
+    if not edges.size:
+        return np.zeros(len(cases))
+    distances = np.where(edges, np.abs(np.arange(1.0, len(spots) - 2)[:, None] - cell), np.inf)
+    edge, distance = distances.argmin(axis=0) + 1, distances.min(axis=0)
+    level, gap = spots[edge, lanes], spots[edge + 1, lanes] - spots[edge, lanes]
+    carry = market.today(cases, "rate") * cases["strike"] - market.today(cases, "dividend_yield") * level
+    bend = 2 * np.abs(carry) / (market.today(cases, "volatility") * level) ** 2
+    spread = np.sqrt(2 * market.deviation(cases) * level / gap)
+    weight = np.where(touching[cell, lanes] & (distance > 1), 0.0, np.exp(-distance / spread))
+    return np.nan_to_num(0.7 * weight * np.minimum(bend * gap, 1.0) * gap / 8)

@@ -182,7 +182,8 @@ class Layer:
         for time in (start, end) if moving else (start,):
             pointless &= sign * (rate - growth) * self.grid.spots_at(cases, time) <= sign * rate * cases["strike"]
         pointless[[0, -1]] = False
-        return np.where(pointless, _NEVER, floor)
+        floor[pointless] = _NEVER
+        return floor
 
 
 def contact_side(cases: Batch) -> str:
