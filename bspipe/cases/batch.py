@@ -53,6 +53,10 @@ class Batch:
         values = {k: v if isinstance(v, str | bool) else v[index] for k, v in self.values.items()}
         return Batch(self.rows[index], values)
 
+    def each(self) -> Iterator[Batch]:
+        """The cases one at a time."""
+        return (self.take(slice(at, at + 1)) for at in range(len(self)))
+
     def replace(self, **changes: Any) -> Batch:
         """A copy with keys set; a plain number goes to every case, and None removes the key."""
         values = dict(self.values)

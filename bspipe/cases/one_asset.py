@@ -8,8 +8,8 @@ from bspipe.cases import keys
 from bspipe.cases.batch import Batch
 from bspipe.cases.errors import Fault
 from bspipe.cases.keys import Key, schedule_key
-from bspipe.cases.product import Method, Product, absent, at_most_one, check_exercise, same_length
-from bspipe.cases.settings import MONTE_CARLO_SETTINGS, SPOT_MESH_SETTINGS, TREE_SETTINGS
+from bspipe.cases.product import Method, Product, absent, at_most_one, check_exercise, same_length, strike_or_spot
+from bspipe.cases.settings import MONTE_CARLO_SETTINGS, MONTE_CARLO_TOLERANCE, SPOT_MESH_SETTINGS, TREE_SETTINGS
 
 CURVES = ("rate_curve", "volatility_curve", "dividend_yield_curve")
 MESH_OUTPUTS = frozenset({"greeks", "boundary", "profile", "surface"})
@@ -130,7 +130,7 @@ def _check(cases: Batch) -> Iterator[Fault]:
 def _scale(cases: Batch) -> np.ndarray:
     if cases["product"] == "digital":
         return np.ones(len(cases))
-    return np.where(cases["strike"] > 0, cases["strike"], np.where(cases["spot"] > 0, cases["spot"], 1.0))
+    return strike_or_spot(cases, cases["spot"])
 
 
 def _has_curves(cases: Batch) -> bool:
@@ -191,7 +191,7 @@ INTEGRAL = Method("integral", outputs=frozenset({"greeks", "boundary"}), gaps=_i
 FD = Method("fd", SPOT_MESH_SETTINGS | {"convection"}, MESH_OUTPUTS, check=_check_mesh)
 FEM = Method("fem", SPOT_MESH_SETTINGS, MESH_OUTPUTS, check=_check_mesh)
 TREE = Method("tree", TREE_SETTINGS, gaps=_tree_gaps)
-MONTE_CARLO = Method("monte_carlo", MONTE_CARLO_SETTINGS, gaps=_monte_carlo_gaps, tolerance=lambda cases: 1e-3)
+MONTE_CARLO = Method("monte_carlo", MONTE_CARLO_SETTINGS, gaps=_monte_carlo_gaps, tolerance=lambda cases: MONTE_CARLO_TOLERANCE)
 
 
 def _product(name: str, own_keys: tuple[Key, ...], *methods: Method) -> Product:

@@ -58,6 +58,11 @@ class Product:
         return next(method for method in self.methods if method.name == name)
 
 
+def strike_or_spot(cases: Batch, spot: np.ndarray) -> np.ndarray:
+    strike = cases.numbers("strike", 0.0)
+    return np.where(strike > 0, strike, np.where(spot > 0, spot, 1.0))
+
+
 def absent(cases: Batch, *needs: str | tuple[str, ...]) -> list[str]:
     """The needed keys that are not given. A tuple is met by any of its keys, and named by its first."""
     choices = [(need,) if isinstance(need, str) else need for need in needs]

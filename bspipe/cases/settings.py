@@ -14,6 +14,10 @@ OUTPUTS = ("greeks", *TABLES)
 STATUSES = ("ok", "inaccurate", "unstable", "no_solution", "invalid", "failed")
 RESOLUTION = ("space_steps", "time_steps", "paths")
 MAX_NODE_STEPS = 1e12
+MAX_PLANE_STEPS = 4096
+# Default tolerances, as fractions of the product's scale. All other methods have 1e-6.
+PLANE_TOLERANCE = 1e-5
+MONTE_CARLO_TOLERANCE = 1e-3
 
 SETTINGS = (
     Key(
@@ -94,6 +98,11 @@ TREE_SETTINGS = frozenset({"tree", "time_steps", "extrapolate"})
 MONTE_CARLO_SETTINGS = frozenset({"paths", "time_steps", "seed", "sampler", "antithetic", "control_variate"})
 
 
+def is_on_a_plane(cases: Batch) -> bool:
+    """Whether a mesh for these cases has two dimensions."""
+    return cases["product"] == "multi_asset" or (cases["product"] == "asian" and cases["exercise"] != "european")
+
+
 def check_settings(cases: Batch) -> Iterator[Fault]:
     """Conflicts between settings, whatever the product."""
     simulated = cases["method"] == "monte_carlo"
@@ -116,9 +125,15 @@ def check_settings(cases: Batch) -> Iterator[Fault]:
             cases["s_min"] == 0,
             "s_min must be above 0 in {coordinates} coordinates: raise it, or use spot coordinates",
         )
+    plane = is_on_a_plane(cases)
+    if plane and "space_steps" in cases:
+        yield (
+            cases["space_steps"] > MAX_PLANE_STEPS,
+            f"space_steps {{space_steps}} is per dimension, and two need its square in memory: use at most {MAX_PLANE_STEPS}",
+        )
     if "space_steps" in cases and "time_steps" in cases:
         yield (
-            cases["space_steps"] * cases["time_steps"] > MAX_NODE_STEPS,
+            cases["space_steps"].astype(float) ** (2 if plane else 1) * cases["time_steps"] > MAX_NODE_STEPS,
             "space_steps {space_steps} × time_steps {time_steps} is over the limit of 10^12 node-steps: use fewer",
         )
     if cases.get("extrapolate") and cases["method"] != "tree":

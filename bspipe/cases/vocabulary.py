@@ -1,11 +1,14 @@
 """All products and all keys, in the order that results show them."""
 
+from bspipe.cases.asian import ASIAN
+from bspipe.cases.bond import BOND
+from bspipe.cases.multi_asset import MULTI_ASSET
 from bspipe.cases.errors import did_you_mean, nearest
 from bspipe.cases.keys import Key
 from bspipe.cases.one_asset import BARRIER, DIGITAL, VANILLA
 from bspipe.cases.settings import SETTINGS
 
-PRODUCTS = {product.name: product for product in (VANILLA, DIGITAL, BARRIER)}
+PRODUCTS = {product.name: product for product in (VANILLA, DIGITAL, BARRIER, ASIAN, MULTI_ASSET, BOND)}
 
 _PRODUCT = Key("product", "choice", "What is priced.", choices=tuple(PRODUCTS), default="vanilla")
 _CONTRACT_KEYS = (key for product in PRODUCTS.values() for key in product.keys)

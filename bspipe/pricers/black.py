@@ -15,7 +15,7 @@ def standardised(forward: np.ndarray, strike: np.ndarray, deviation: np.ndarray)
     return np.where(strike <= 0, np.inf, np.where(np.isnan(score), 0.0, score))
 
 
-def black(sign: float, forward: np.ndarray, strike: np.ndarray, deviation: np.ndarray) -> np.ndarray:
+def black(sign: np.ndarray | float, forward: np.ndarray, strike: np.ndarray, deviation: np.ndarray) -> np.ndarray:
     """E max(sign (X - strike), 0), where X has this mean and ln X this deviation. Any strike will do."""
     score = standardised(forward, strike, deviation)
     return np.maximum(sign * (forward * ndtr(sign * (score + deviation)) - strike * ndtr(sign * score)), 0.0)

@@ -69,12 +69,24 @@ def with_march_defaults(cases: Batch, american: bool = False) -> Batch:
     return cases.with_defaults(time_mesh=time_mesh, mesh="sinh", smoothing=True, interpolation="cubic")
 
 
-def chosen_settings(cases: Batch) -> dict[str, str | bool]:
-    return {k: v for k, v in cases.values.items() if k in SETTING_NAMES and isinstance(v, str | bool)}
+def steps_between(times: np.ndarray, cases: Batch, resolution: Resolution) -> np.ndarray:
+    """`[interval, case]`, for `times[point, case]` that run from maturity back to today."""
+    graded = cases["time_mesh"] == "graded"
+    return share_steps(times[:-1] - times[1:], resolution.time_steps, resolution.time_base, graded)
 
 
-def solve_on_meshes(cases: Batch, outputs: frozenset[str], problem: MeshProblem) -> Solution:
-    """Records the steps used, `extrapolate` and `declared_order`. Other settings are the caller's to record."""
+def solve_on_meshes(
+    cases: Batch, outputs: frozenset[str], problem: Callable[[int], MeshProblem], intervals: np.ndarray, *labels: np.ndarray
+) -> Solution:
+    """Solves together the cases that have equally many `intervals` and agree on the labels. Records the settings."""
+    chosen = {k: v for k, v in cases.values.items() if k in SETTING_NAMES and isinstance(v, str | bool)}
+    solution = Solution(len(cases), **chosen)
+    for index, alike in cases.split(intervals, *labels):
+        solution.absorb(index, _solve_alike(alike, outputs, problem(int(intervals[index[0]]))))
+    return solution
+
+
+def _solve_alike(cases: Batch, outputs: frozenset[str], problem: MeshProblem) -> Solution:
     solution = Solution(len(cases))
     labels = [cases[name] for name in ("space_steps", "time_steps", "implicit_weight") if name in cases]
     for index, alike in cases.split(*labels):
@@ -104,7 +116,7 @@ def _at_given_steps(cases: Batch, outputs: frozenset[str], problem: MeshProblem)
     if not time:
         time = 2 * max(problem.intervals, round(space * problem.coarsest[1] / problem.coarsest[0] / 2))
         least = _least_stable_steps(cases, _resolution(space, time, problem), problem, extrapolate)
-        return solve_on_meshes(cases.replace(time_steps=np.minimum(least, _MOST_STEPS)), outputs, problem)
+        return _solve_alike(cases.replace(time_steps=np.minimum(least, _MOST_STEPS)), outputs, problem)
     space = space or 2 * int(
         np.clip(time * problem.coarsest[0] / problem.coarsest[1] / 2, 8, 2000 ** (1 / problem.dimensions))
     )

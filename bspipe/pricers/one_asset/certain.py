@@ -1,6 +1,5 @@
 """Cases whose outcome is known today: no volatility, no time or no spot left, or a barrier already crossed."""
 
-from collections.abc import Callable
 from functools import wraps
 
 import numpy as np
@@ -9,10 +8,11 @@ from bspipe.cases.batch import Batch
 from bspipe.cases.settings import TABLES
 from bspipe.numerics.timeline import breakpoints
 from bspipe.pricers.bumping import central_difference
+from bspipe.pricers.catalogue import Pricer
 from bspipe.pricers.one_asset import market
 from bspipe.pricers.solution import OK, Solution
 
-Pricer = Callable[[Batch, frozenset[str]], Solution]
+
 
 _NO_SPREAD = 1e-9  # of ln S at maturity
 _NO_GREEKS = dict.fromkeys(("delta", "gamma", "theta", "vega", "rho"), 0.0)

@@ -24,7 +24,8 @@ def reach(cases: Batch) -> np.ndarray:
     """The deviations beyond which a path is too rare to matter."""
     if "tolerance" not in cases:
         return np.full(len(cases), _FIXED_REACH)
-    size = 1.0 if cases["product"] == "digital" else np.maximum(cases["spot"], cases["strike"])
+    spot = cases["spots"].max(axis=1) if "spots" in cases else cases["spot"]
+    size = 1.0 if cases["product"] == "digital" else np.maximum(spot, cases.get("strike", 0.0))
     return np.sqrt(np.clip(2 * np.log((size + cases.get("rebate", 0.0)) / (_SHARE * cases["tolerance"])), 16, 72))
 
 

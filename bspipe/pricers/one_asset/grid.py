@@ -90,12 +90,27 @@ def make_equation(cases: Batch, grid: Grid, rate: np.ndarray, growth: np.ndarray
     else:
         operator = operators.differences(nodes, diffusion, drift, decay, cases.get("convection", "central"))
     if cases["far_boundary"] == "linear":
-        for end, inner, part in ((0, 1, 2), (-1, -2, 0)):
-            flow = growth * spots[end] / (spots[inner] - spots[end])
-            operator[:, end] = 0.0
-            operator[part, end] = flow if tilt is None else flow * tilt[inner] / tilt[end]
-            operator[1, end] = -flow - rate - (0.0 if rise is None else rise)
+        _straighten_ends(operator, spots, growth, rate if rise is None else rate + rise)
+        if tilt is not None:
+            operator[2, 0] *= tilt[1] / tilt[0]
+            operator[0, -1] *= tilt[-2] / tilt[-1]
     return Equation(operator, mass, tilt, rise)
+
+
+def _straighten_ends(operator: np.ndarray, spots: np.ndarray, growth: np.ndarray, decay: np.ndarray) -> None:
+    """Gives the ends the equation with no gamma."""
+    for end, inner, part in ((0, 1, 2), (-1, -2, 0)):
+        flow = growth * spots[end] / (spots[inner] - spots[end])
+        operator[:, end] = 0.0
+        operator[part, end], operator[1, end] = flow, -flow - decay
+
+
+def log_operator(nodes: np.ndarray, volatility: np.ndarray, growth: np.ndarray, decay: np.ndarray) -> np.ndarray:
+    """One asset's part of the equation in ln S, with no gamma at the ends: an axis of a two-dimensional mesh."""
+    spots = exponential(nodes)
+    operator = operators.exponentially_fitted(nodes, spots, volatility**2 / 2, growth, decay)
+    _straighten_ends(operator, spots, growth, decay)
+    return operator
 
 
 def coefficients(cases: Batch, time: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -137,7 +137,7 @@ def bump_sizes(cases: Batch, fraction: float) -> dict[str, tuple[str, np.ndarray
 
 def negligible_greeks(cases: Batch) -> dict[str, np.ndarray]:
     """For each Greek, an error too small to refine for."""
-    size = np.ones(len(cases)) if cases["product"] == "digital" else np.maximum(cases["spot"], cases["strike"])
+    size = np.ones(len(cases)) if cases["product"] == "digital" else np.maximum(cases["spot"], cases.get("strike", 0))
     amount, spot = 1e-7 * size, cases["spot"]
     return {"delta": 10 * amount / spot, "gamma": 1e3 * amount / spot**2} | dict.fromkeys(
         ("theta", "vega", "rho"), 3 * amount

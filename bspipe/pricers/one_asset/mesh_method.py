@@ -9,7 +9,7 @@ from bspipe.cases.vocabulary import SETTING_NAMES
 from bspipe.numerics.operators import stiffness
 from bspipe.numerics.timeline import breakpoints
 from bspipe.pricers.bumping import central_difference
-from bspipe.pricers.mesh_driver import MeshProblem, Resolution, chosen_settings, solve_on_meshes
+from bspipe.pricers.mesh_driver import MeshProblem, Resolution, solve_on_meshes
 from bspipe.pricers.one_asset import market, tables
 from bspipe.pricers.one_asset.analytic import closed_form
 from bspipe.pricers.one_asset.certain import after_certain_cases
@@ -39,24 +39,25 @@ def _solve_as_set(cases: Batch, outputs: frozenset[str]) -> Solution:
         schedules = market.event_schedules(chosen)
         counts = breakpoints(chosen["maturity"], *schedules)[1] if schedules else np.ones(len(chosen), int)
         ends = make_grid(chosen, Resolution(2, 1, 2, 1)).on_barrier if market.watched_always(chosen) else ()
-        for inner, alike in chosen.split(counts, *ends):
-            count = int(counts[inner[0]])
-            problem = MeshProblem(
-                _solve_once,
-                (_COARSEST[0] * (2 if count > 8 else 1), max(_COARSEST[1], 2 * count + 2)),
-                count,
-                most_work=4e8,
-                sensitivities=market.negligible_greeks,
-                stiffness=_stiffness,
-                first_accepted=_first_accepted,
-            )
-            found = solve_on_meshes(alike, outputs, problem).set(**chosen_settings(alike))
-            if alike["mesh"] == "sinh":
-                found.set(mesh_width=alike.get("mesh_width", alike["width"]))
-            if "tolerance" in alike:
-                _hold_to_bounds(alike, found)
-            solution.absorb(index[inner], found)
+        found = solve_on_meshes(chosen, outputs, _problem, counts, *ends)
+        if chosen["mesh"] == "sinh":
+            found.set(mesh_width=chosen.get("mesh_width", chosen["width"]))
+        if "tolerance" in chosen:
+            _hold_to_bounds(chosen, found)
+        solution.absorb(index, found)
     return solution
+
+
+def _problem(count: int) -> MeshProblem:
+    return MeshProblem(
+        _solve_once,
+        (_COARSEST[0] * (2 if count > 8 else 1), max(_COARSEST[1], 2 * count + 2)),
+        count,
+        most_work=4e8,
+        sensitivities=market.negligible_greeks,
+        stiffness=_stiffness,
+        first_accepted=_first_accepted,
+    )
 
 
 def _solve_once(cases: Batch, resolution: Resolution, outputs: frozenset[str]) -> Solution:

@@ -15,8 +15,8 @@ from bspipe.numerics.interpolation import locate, read, resample
 from bspipe.numerics.march import Conditions, Observation, System, march
 from bspipe.numerics.meshes import exponential
 from bspipe.numerics.splicing import splice, spliced_maximum
-from bspipe.numerics.timeline import breakpoints, share_steps
-from bspipe.pricers.mesh_driver import Resolution, scheme_of
+from bspipe.numerics.timeline import breakpoints
+from bspipe.pricers.mesh_driver import Resolution, scheme_of, steps_between
 from bspipe.pricers.one_asset import market
 from bspipe.pricers.one_asset.domain import placed, reach
 from bspipe.pricers.one_asset.grid import Equation, Grid, coefficients, frame_scale, make_equation, make_grid
@@ -196,8 +196,7 @@ def intervals(cases: Batch, resolution: Resolution) -> tuple[np.ndarray, np.ndar
     """`times[point, case]` from maturity back to today, and the steps between each two."""
     schedules = market.event_schedules(cases)
     times = breakpoints(cases["maturity"], *schedules)[0] if schedules else np.outer([1, 0], cases["maturity"])
-    graded = cases["time_mesh"] == "graded"
-    return times, share_steps(times[:-1] - times[1:], resolution.time_steps, resolution.time_base, graded)
+    return times, steps_between(times, cases, resolution)
 
 
 def roll_back(cases: Batch, grid: Grid, resolution: Resolution, watcher: Watcher | None = None) -> np.ndarray:

@@ -1,0 +1,44 @@
+"""Finite differences for Asian options: in one dimension if European, and in two otherwise."""
+
+import numpy as np
+
+from bspipe.cases.batch import Batch
+from bspipe.numerics.timeline import breakpoints
+from bspipe.pricers.asian import plane, reduced
+from bspipe.pricers.asian.averaging import Averaging
+from bspipe.pricers.mesh_driver import MeshProblem, solve_on_meshes, with_march_defaults
+from bspipe.pricers.one_asset.market import negligible_greeks
+from bspipe.pricers.solution import Solution
+
+
+def solve(cases: Batch, outputs: frozenset[str]) -> Solution:
+    european = cases["exercise"] == "european"
+    if "fixing_times" not in cases and not (european and "scheme" in cases):
+        # The diffusion starts from nothing at maturity, so there is no sharp start for short steps to follow.
+        cases = cases.with_defaults(time_mesh="uniform" if "strike" in cases else None)
+    cases = with_march_defaults(cases, not european)
+    if cases["exercise"] == "american":
+        cases = cases.with_defaults(lcp_solver="policy_iteration")
+    solution = Solution(len(cases))
+    certain = european & (reduced.spread(cases) < 1e-9)
+    for index, part in cases.split(certain):
+        if certain[index[0]]:
+            solution.absorb(index, reduced.without_diffusion(part, outputs))
+            continue
+        counts = breakpoints(part["maturity"], *Averaging(part).schedules())[1]
+        part = reduced.placed(part) if european else part
+        solution.absorb(index, solve_on_meshes(part, outputs, _on_a_line if european else _on_a_plane, counts))
+    return solution.set(price=np.maximum(solution["price"], 0.0)) if "tolerance" in cases else solution
+
+
+def _on_a_line(count: int) -> MeshProblem:
+    steps = (32, max(8, count * (2 if count < 30 else 1)))
+    return MeshProblem(reduced.solve_once, steps, count, 1, 1e9, negligible_greeks, reduced.rates_of_decay)
+
+
+def _on_a_plane(count: int) -> MeshProblem:
+    def negligible(cases: Batch) -> dict[str, np.ndarray]:
+        return {name: 1e3 * size for name, size in negligible_greeks(cases).items()}
+
+    steps = (24, max(12, count))
+    return MeshProblem(plane.solve_once, steps, count, 2, 3e8, negligible, plane.rates_of_decay, table_level=2)

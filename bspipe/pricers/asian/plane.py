@@ -1,0 +1,151 @@
+"""Asians with early exercise, on the (spot, average) plane.
+
+The average does not diffuse. It is carried along its characteristics, and each line of constant average is a lane of
+the march. Exercise pays on the average so far, once there is one.
+"""
+
+import numpy as np
+
+from bspipe.cases.batch import Batch
+from bspipe.numerics.interpolation import read, resample
+from bspipe.numerics.march import Conditions, System, march
+from bspipe.numerics.meshes import make_mesh
+from bspipe.numerics.operators import stiffness
+from bspipe.numerics.schemes import Scheme
+from bspipe.numerics.splicing import spliced_maximum
+from bspipe.numerics.timeline import breakpoints, falls_at
+from bspipe.pricers.asian.averaging import Averaging, bumped_greeks, gain, spot_greeks
+from bspipe.pricers.mesh_driver import Resolution, scheme_of, steps_between
+from bspipe.pricers.one_asset import market
+from bspipe.pricers.one_asset.domain import growth, reach
+from bspipe.pricers.one_asset.grid import log_operator
+from bspipe.pricers.plane_tables import PlaneTables
+from bspipe.pricers.solution import Solution
+
+_IMPLICIT = Scheme("implicit")
+
+
+class Plane:
+    """One case's mesh. Values are `[spot, average]`."""
+
+    def __init__(self, case: Batch, resolution: Resolution) -> None:
+        self.resolution = resolution
+        deviation, spot, so_far = market.deviation(case), np.log(case["spot"]), np.log(Averaging(case).so_far)
+        extent = 0.85 * reach(case) * deviation + np.abs(growth(case))
+        low, high = np.minimum(spot, so_far) - extent, np.maximum(spot, so_far) + extent
+        strike = np.log(case.get("strike", case["spot"]))
+        centre = np.where(np.abs(strike - so_far) < 2 * deviation, strike, so_far)
+
+        def axis(centre: np.ndarray, width: np.ndarray) -> np.ndarray:
+            width = case.get("mesh_width", np.minimum(width, 1.5))
+            steps, base = resolution.space_steps, resolution.space_base
+            return make_mesh(low, high, steps, centre, width if case["mesh"] == "sinh" else None, base)
+
+        self.logs = axis(spot, deviation)
+        self.spots = np.exp(self.logs)
+        self.averages = np.exp(axis(centre, (0.4 if "strike" in case else 0.8) * deviation + np.abs(so_far - spot) / 2))
+        self.lines = np.repeat(self.averages, len(self.spots), axis=1)
+
+    def operator(self, case: Batch) -> np.ndarray:
+        return log_operator(self.logs, case["volatility"], case["rate"] - case["dividend_yield"], case["rate"])
+
+    def carried(self, case: Batch, values: np.ndarray, kept: float) -> np.ndarray:
+        """The values before the average moves towards the spot, keeping this share of its weight."""
+        if kept >= 1:
+            return values
+        spots = self.spots.T
+        if case["average"] == "geometric":
+            reached = self.averages**kept * spots ** (1 - kept)
+        else:
+            reached = kept * self.averages + (1 - kept) * spots
+        return resample(self.lines, values.T, reached).T
+
+    def read(self, case: Batch, values: np.ndarray) -> np.ndarray:
+        average = np.full(len(self.spots), Averaging(case).so_far[0])
+        along = read(self.lines, values.T, average, case["interpolation"])[0]
+        return read(self.spots, along[:, None], case["spot"], case["interpolation"])[0]
+
+
+def _roll_back(case: Batch, plane: Plane, tables: PlaneTables | None = None) -> np.ndarray:
+    averaging, american = Averaging(case), case["exercise"] == "american"
+    gains = gain(case, plane.spots, plane.averages.T) + np.zeros(plane.lines.T.shape)
+    operator = np.repeat(plane.operator(case), gains.shape[1], axis=2)
+    # For a put, a high spot will lift the average, so exercise lies at high spots; for a floating strike, at low ones.
+    side = "right" if (case["kind"] == "put") == ("strike" in case) else "left"
+    held = System(operator)
+    exercised = System(operator, lambda *_: Conditions(floor_offset=0.0), None, gains, case.get("lcp_solver", "psor"), side)
+
+    def sampled(time: float) -> float:
+        weight = 1 - float(averaging.remaining(np.array([time]))[0])
+        return weight if weight > 1e-12 else 0.0
+
+    def greater(values: np.ndarray) -> np.ndarray:
+        if not case["smoothing"]:
+            return np.maximum(gains, values)
+        return spliced_maximum(gains.T, values.T).T if "strike" in case else spliced_maximum(gains, values)
+
+    times = breakpoints(case["maturity"], *averaging.schedules())[0]
+    values = greater(0 * gains)
+    for point, count in enumerate(steps_between(times, case, plane.resolution)[:, 0]):
+        start, end = times[point : point + 2, 0]
+        if point and market.happens(case, "exercise_times", times[point])[0] and sampled(start):
+            if tables:
+                tables.record(start, (gains > 0) & (gains >= values))
+            values = greater(values)
+        running = sampled((start + end) / 2) > 0
+        if averaging.fixings is not None and falls_at(averaging.fixings, times[point]).any():
+            values = plane.carried(case, values, sampled((start + end) / 2) / sampled(start))
+            values = np.where(gains > 0, np.maximum(values, gains), values) if american and running else values
+        older, now = values, start
+        for elapsed, implicit, explicit, weight, _ in scheme_of(case).pattern(int(count))[:, 1:].T:
+            time = start - elapsed * (start - end)
+            kept = sampled(time) / sampled(now) if averaging.fixings is None and running else 1.0
+            known = values + weight * (older - values) + (explicit * (start - end) * _times(operator, values) if explicit else 0)
+            older, values = plane.carried(case, values, kept), plane.carried(case, known, kept)
+            # With no weight yet, the average is the spot, whatever the line: that one exercise is left to the reading.
+            binds = american and running and sampled(time) > 0
+            step = np.full(values.shape[1], max(implicit * (start - end), 1e-300))
+            values, now = march(values, exercised if binds else held, _IMPLICIT, step, 1), time
+            if tables and binds and tables.wants(time):
+                tables.record(time, (gains > 0) & (values <= gains * (1 + 1e-13)))
+    return values
+
+
+def _times(operator: np.ndarray, values: np.ndarray) -> np.ndarray:
+    product = operator[1] * values
+    product[1:] += operator[0, 1:] * values[:-1]
+    product[:-1] += operator[2, :-1] * values[1:]
+    return product
+
+
+def _price(case: Batch, plane: Plane, values: np.ndarray) -> np.ndarray:
+    averaging = Averaging(case)
+    now = averaging.started & (case["exercise"] == "american")
+    return np.maximum(plane.read(case, values), np.where(now, gain(case, case["spot"], averaging.so_far), -np.inf))
+
+
+def _solve_case(case: Batch, resolution: Resolution, outputs: frozenset[str]) -> Solution:
+    plane = Plane(case, resolution)
+    tables = PlaneTables(plane.spots[:, 0], plane.averages[:, 0], "average", case["maturity"][0])
+    values = _roll_back(case, plane, tables if "boundary" in outputs else None)
+    solution = Solution(1, price=_price(case, plane, values))
+    if "greeks" in outputs:
+        solution.set(**spot_greeks(case, lambda moved: _price(moved, plane, values), 0.02 * market.deviation(case)))
+        solution.set(**bumped_greeks(case, lambda moved: _price(moved, plane, _roll_back(moved, plane)), 1e-2))
+        exercised = solution["price"] <= gain(case, case["spot"], Averaging(case).so_far) * (1 + 1e-9)
+        solution.set(theta=np.where(exercised & (case["exercise"] == "american"), 0.0, solution["theta"]))
+    if "profile" in outputs:
+        solution.add_table("profile", 0, **tables.profile(values))
+    if "boundary" in outputs:
+        solution.add_table("boundary", 0, **tables.boundary())
+    return solution
+
+
+def solve_once(cases: Batch, resolution: Resolution, outputs: frozenset[str]) -> Solution:
+    return Solution.joined([_solve_case(case, resolution, outputs) for case in cases.each()])
+
+
+def rates_of_decay(cases: Batch, resolution: Resolution) -> tuple[np.ndarray, np.ndarray]:
+    durations = -np.diff(breakpoints(cases["maturity"], *Averaging(cases).schedules())[0], axis=0)
+    rates = np.concatenate([stiffness(Plane(case, resolution).operator(case)) for case in cases.each()])
+    return durations, np.broadcast_to(rates, durations.shape)

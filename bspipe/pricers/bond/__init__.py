@@ -1,0 +1,1 @@
+"""Bonds under short-rate models."""

@@ -1,0 +1,58 @@
+"""Standard normal draws `[step, factor, path]`. They depend on the seed and the model's shape alone."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import ndtri
+
+from bspipe.cases.errors import CaseError
+
+REPLICATES = 16  # independent scramblings, whose spread gives Sobol points an interval
+_NUMBERS_AT_ONCE = 2**17
+_SOBOL_DIMENSIONS = 21201
+
+
+class Stream:
+    """One of a seed's independent streams, drawn in blocks so that memory does not grow with the paths."""
+
+    def __init__(self, seed: int, stream: int, times: np.ndarray, factors: int, sobol: bool = False) -> None:
+        self.times, self.shape = times, (len(times), factors)
+        self.random = np.random.Generator(np.random.SFC64([seed, stream]))
+        self.block = 2 ** max(8, min(13, int(np.log2(_NUMBERS_AT_ONCE / (len(times) * factors)))))
+        self.points = None
+        if sobol:
+            from scipy.stats import qmc
+
+            if len(times) * factors > _SOBOL_DIMENSIONS:
+                raise CaseError(f"sobol has {_SOBOL_DIMENSIONS} dimensions: use fewer time_steps, or sampler pseudo")
+            self.points = qmc.Sobol(len(times) * factors, bits=40, seed=self.random)
+
+    def blocks(self, count: int) -> Iterator[np.ndarray]:
+        for start in range(0, count, self.block):
+            size = min(self.block, count - start)
+            if self.points is None:
+                yield self.random.standard_normal((*self.shape, size))
+                continue
+            # A first draw that is not a power of two is what the user asked for; scipy would warn of it.
+            first = 1 if self.points.num_generated == 0 else 0
+            uniform = np.vstack([self.points.random(part) for part in (first, size - first) if part])
+            yield _bridged(ndtri(uniform.T + 2.0**-41).reshape(*self.shape, size), self.times)
+
+
+def _bridged(normals: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """Spends the first coordinates, where Sobol points are most even, on the path's end and coarse shape."""
+    clock = np.concatenate([[0.0], times])
+    if len(times) == 1:
+        return normals
+    path = np.zeros((len(clock), *normals.shape[1:]))
+    path[-1] = np.sqrt(clock[-1]) * normals[0]
+    spans, used = [(0, len(times))], 1
+    for left, right in spans:
+        if right - left > 1:
+            middle = (left + right) // 2
+            share = (clock[middle] - clock[left]) / (clock[right] - clock[left])
+            spread = np.sqrt(share * (clock[right] - clock[middle]))
+            path[middle] = path[left] + share * (path[right] - path[left]) + spread * normals[used]
+            used += 1
+            spans.extend([(left, middle), (middle, right)])
+    return np.diff(path, axis=0) / np.sqrt(np.diff(clock))[:, None, None]
