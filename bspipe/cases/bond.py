@@ -43,10 +43,18 @@ _KEYS = (
     Key("face", "number", "Repaid at maturity.", "currency", default=1.0, positive=True),
     Key("coupon", "number", "Each payment, as a fraction of face.", minimum=0, maximum=1, hint=keys.PER_CENT_HINT),
     schedule_key("coupon_times", "Coupon dates. The last past one starts the accrual."),
-    Key("coupon_frequency", "integer", "In place of `coupon_times`: coupons a year, back from maturity.", minimum=1, maximum=365),
+    Key(
+        "coupon_frequency",
+        "integer",
+        "In place of `coupon_times`: coupons a year, back from maturity.",
+        minimum=1,
+        maximum=365,
+    ),
     schedule_key("call_times", "When the issuer may redeem. Left out with `call_prices`: at any time."),
     Key("call_prices", "numbers", "Clean, in the currency of `face`: one for all dates, or one each.", positive=True),
-    Key("call_notice", "number", "How long before a call date the issuer must decide.", "years", minimum=0, maximum=100),
+    Key(
+        "call_notice", "number", "How long before a call date the issuer must decide.", "years", minimum=0, maximum=100
+    ),
     schedule_key("put_times", "When the holder may redeem. Left out with `put_prices`: at any time."),
     Key("put_prices", "numbers", "Clean, in the currency of `face`: one for all dates, or one each.", positive=True),
 )

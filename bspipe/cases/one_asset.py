@@ -191,7 +191,9 @@ INTEGRAL = Method("integral", outputs=frozenset({"greeks", "boundary"}), gaps=_i
 FD = Method("fd", SPOT_MESH_SETTINGS | {"convection"}, MESH_OUTPUTS, check=_check_mesh)
 FEM = Method("fem", SPOT_MESH_SETTINGS, MESH_OUTPUTS, check=_check_mesh)
 TREE = Method("tree", TREE_SETTINGS, gaps=_tree_gaps)
-MONTE_CARLO = Method("monte_carlo", MONTE_CARLO_SETTINGS, gaps=_monte_carlo_gaps, tolerance=lambda cases: MONTE_CARLO_TOLERANCE)
+MONTE_CARLO = Method(
+    "monte_carlo", MONTE_CARLO_SETTINGS, gaps=_monte_carlo_gaps, tolerance=lambda cases: MONTE_CARLO_TOLERANCE
+)
 
 
 def _product(name: str, own_keys: tuple[Key, ...], *methods: Method) -> Product:

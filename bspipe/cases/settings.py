@@ -44,7 +44,12 @@ SETTINGS = (
         minimum=0,
         maximum=1,
     ),
-    Key("coordinates", "choice", "The variables of the equation; `forward` is ln S moving with the drift.", choices=("spot", "log", "heat", "forward")),
+    Key(
+        "coordinates",
+        "choice",
+        "The variables of the equation; `forward` is ln S moving with the drift.",
+        choices=("spot", "log", "heat", "forward"),
+    ),
     Key("mesh", "choice", "Even spacing, or nodes gathered at the strike.", choices=("uniform", "sinh")),
     Key(
         "mesh_width",

@@ -2,9 +2,9 @@
 
 from bspipe.cases.asian import ASIAN
 from bspipe.cases.bond import BOND
-from bspipe.cases.multi_asset import MULTI_ASSET
 from bspipe.cases.errors import did_you_mean, nearest
 from bspipe.cases.keys import Key
+from bspipe.cases.multi_asset import MULTI_ASSET
 from bspipe.cases.one_asset import BARRIER, DIGITAL, VANILLA
 from bspipe.cases.settings import SETTINGS
 

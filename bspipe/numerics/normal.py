@@ -18,7 +18,9 @@ def _scaled_mills_ratio(t: np.ndarray) -> np.ndarray:
     return (x + _PIVOT) * math.sqrt(math.pi / 2) * erfcx(x / math.sqrt(2))
 
 
-_MILLS = tuple(np.polynomial.chebyshev.cheb2poly(np.polynomial.chebyshev.chebinterpolate(_scaled_mills_ratio, 19)).tolist())
+_MILLS = tuple(
+    np.polynomial.chebyshev.cheb2poly(np.polynomial.chebyshev.chebinterpolate(_scaled_mills_ratio, 19)).tolist()
+)
 
 
 @inlined

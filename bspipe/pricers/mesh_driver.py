@@ -76,7 +76,11 @@ def steps_between(times: np.ndarray, cases: Batch, resolution: Resolution) -> np
 
 
 def solve_on_meshes(
-    cases: Batch, outputs: frozenset[str], problem: Callable[[int], MeshProblem], intervals: np.ndarray, *labels: np.ndarray
+    cases: Batch,
+    outputs: frozenset[str],
+    problem: Callable[[int], MeshProblem],
+    intervals: np.ndarray,
+    *labels: np.ndarray,
 ) -> Solution:
     """Solves together the cases that have equally many `intervals` and agree on the labels. Records the settings."""
     chosen = {k: v for k, v in cases.values.items() if k in SETTING_NAMES and isinstance(v, str | bool)}

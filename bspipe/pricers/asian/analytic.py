@@ -56,5 +56,7 @@ def geometric_value(cases: Batch, averaging: Averaging, weighted_times: Moments)
         value = black(market.sign(cases), average, cases["strike"], np.sqrt(variance * second))
     else:
         forward = cases["spot"] * np.exp((cases["rate"] - cases["dividend_yield"]) * maturity)
-        value = black(market.sign(cases), forward, average, np.sqrt(variance * np.maximum(maturity + second - 2 * first, 0)))
+        value = black(
+            market.sign(cases), forward, average, np.sqrt(variance * np.maximum(maturity + second - 2 * first, 0))
+        )
     return np.exp(-cases["rate"] * maturity) * value

@@ -71,5 +71,7 @@ def spot_greeks(cases: Batch, value: Callable[[Batch], np.ndarray], share: np.nd
 
 def bumped_greeks(cases: Batch, value: Callable[[Batch], np.ndarray], fraction: float) -> dict[str, np.ndarray]:
     """Vega and rho, also where there is no volatility or time to scale the bumps by."""
-    lively = cases.replace(volatility=np.maximum(cases["volatility"], 1e-3), maturity=np.maximum(cases["maturity"], 1e-6))
+    lively = cases.replace(
+        volatility=np.maximum(cases["volatility"], 1e-3), maturity=np.maximum(cases["maturity"], 1e-6)
+    )
     return {name: central_difference(value, cases, *bump) for name, bump in market.bump_sizes(lively, fraction).items()}

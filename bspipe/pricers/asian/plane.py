@@ -73,7 +73,9 @@ def _roll_back(case: Batch, plane: Plane, tables: PlaneTables | None = None) -> 
     # For a put, a high spot will lift the average, so exercise lies at high spots; for a floating strike, at low ones.
     side = "right" if (case["kind"] == "put") == ("strike" in case) else "left"
     held = System(operator)
-    exercised = System(operator, lambda *_: Conditions(floor_offset=0.0), None, gains, case.get("lcp_solver", "psor"), side)
+    exercised = System(
+        operator, lambda *_: Conditions(floor_offset=0.0), None, gains, case.get("lcp_solver", "psor"), side
+    )
 
     def sampled(time: float) -> float:
         weight = 1 - float(averaging.remaining(np.array([time]))[0])
@@ -100,7 +102,11 @@ def _roll_back(case: Batch, plane: Plane, tables: PlaneTables | None = None) -> 
         for elapsed, implicit, explicit, weight, _ in scheme_of(case).pattern(int(count))[:, 1:].T:
             time = start - elapsed * (start - end)
             kept = sampled(time) / sampled(now) if averaging.fixings is None and running else 1.0
-            known = values + weight * (older - values) + (explicit * (start - end) * _times(operator, values) if explicit else 0)
+            known = (
+                values
+                + weight * (older - values)
+                + (explicit * (start - end) * _times(operator, values) if explicit else 0)
+            )
             older, values = plane.carried(case, values, kept), plane.carried(case, known, kept)
             # With no weight yet, the average is the spot, whatever the line: that one exercise is left to the reading.
             binds = american and running and sampled(time) > 0

@@ -43,7 +43,9 @@ def _state(cases: Batch) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _gain(cases: Batch, z: np.ndarray) -> np.ndarray:
-    return market.sign(cases) * (1 if "strike" in cases else -1) * (z if cases["average"] == "arithmetic" else np.expm1(z))
+    return (
+        market.sign(cases) * (1 if "strike" in cases else -1) * (z if cases["average"] == "arithmetic" else np.expm1(z))
+    )
 
 
 def spread(cases: Batch) -> np.ndarray:
@@ -67,7 +69,9 @@ def without_diffusion(cases: Batch, outputs: frozenset[str]) -> Solution:
 def placed(cases: Batch) -> Batch:
     z, _ = _state(cases)
     width, deviation, far = spread(cases), market.deviation(cases), reach(cases)
-    centre = np.where(np.abs(z) < 3 * far * width * np.exp(far * deviation * (cases["average"] == "arithmetic")), 0.0, z)
+    centre = np.where(
+        np.abs(z) < 3 * far * width * np.exp(far * deviation * (cases["average"] == "arithmetic")), 0.0, z
+    )
     low, high = np.minimum(z, centre), np.maximum(z, centre)
     if cases["average"] == "geometric":
         extent = far * width + width**2
@@ -79,9 +83,14 @@ def placed(cases: Batch) -> Batch:
     width = np.minimum(0.6 * width, 0.3 * width / deviation)
     if "strike" in cases:
         return cases.replace(
-            low=low - extent, high=np.minimum(high + extent, np.maximum(high, holding) + width), centre=centre, width=width
+            low=low - extent,
+            high=np.minimum(high + extent, np.maximum(high, holding) + width),
+            centre=centre,
+            width=width,
         )
-    return cases.replace(low=np.maximum(low - extent, np.minimum(low, -1) - width), high=high + extent, centre=centre, width=width)
+    return cases.replace(
+        low=np.maximum(low - extent, np.minimum(low, -1) - width), high=high + extent, centre=centre, width=width
+    )
 
 
 def _nodes(cases: Batch, resolution: Resolution) -> np.ndarray:

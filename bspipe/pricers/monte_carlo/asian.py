@@ -27,7 +27,9 @@ def _greeks(case: Batch, price: Price) -> dict[str, np.ndarray]:
     def value(moved: Batch) -> np.ndarray:
         return np.array([price(moved)])
 
-    return spot_greeks(case, value, np.clip(0.05 * market.deviation(case), 1e-4, 0.05)) | bumped_greeks(case, value, 3e-2)
+    return spot_greeks(case, value, np.clip(0.05 * market.deviation(case), 1e-4, 0.05)) | bumped_greeks(
+        case, value, 3e-2
+    )
 
 
 class RunningAverage:

@@ -82,7 +82,7 @@ def _model(case: Batch) -> Model:
                 start = logs[k - 1, asset] if k else np.log(today[asset : asset + 1])
                 left = left * bridge_survival(start, logs[k, asset], volatility**2 * step, lower[asset], upper[asset])
             if checked[k]:
-                left = left * ((logs[k].T > lower) & (logs[k].T < upper)).all(axis=1)
+                left = left * ((lower < logs[k].T) & (upper > logs[k].T)).all(axis=1)
             if left is not alive:
                 discount = discounts[k] * np.exp(case["rate"] * step / 2 * always)
                 alive, paid = left, paid + (alive - left) * case["rebate"] * discount

@@ -86,9 +86,12 @@ def _model(case: Batch) -> Model:
 
     def chance(k: int, spots: np.ndarray) -> Chance:
         gain = discounts[k] * market.payoff(case, spots)
-        return Chance(gain, lambda paths: polynomials([np.tanh(np.log(spots[paths] / level + 1e-300) / 2)], 5) * (
-            1 + spots[paths] / level
-        ))
+        return Chance(
+            gain,
+            lambda paths: (
+                polynomials([np.tanh(np.log(spots[paths] / level + 1e-300) / 2)], 5) * (1 + spots[paths] / level)
+            ),
+        )
 
     def simulate(normals: np.ndarray) -> Outcome:
         before, after, free = walk(normals)

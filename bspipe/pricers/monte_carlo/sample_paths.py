@@ -38,5 +38,7 @@ def _paths(case: Batch) -> dict[str, np.ndarray]:
         table["asset"] = asset.ravel()
     if case["product"] == "asian":
         running = RunningAverage(case, times)
-        table["average"] = from_today(running.averaging.so_far, running(spots[:, 0], case["average"] == "geometric")[:, None])
+        table["average"] = from_today(
+            running.averaging.so_far, running(spots[:, 0], case["average"] == "geometric")[:, None]
+        )
     return table

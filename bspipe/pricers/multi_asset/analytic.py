@@ -25,7 +25,9 @@ def solve(cases: Batch, outputs: frozenset[str]) -> Solution:
 
 
 def _value(cases: Batch) -> tuple[np.ndarray, np.ndarray]:
-    forwards = (cases["spots"] * np.exp((cases["rate"][:, None] - cases["dividend_yields"]) * cases["maturity"][:, None])).T
+    forwards = (
+        cases["spots"] * np.exp((cases["rate"][:, None] - cases["dividend_yields"]) * cases["maturity"][:, None])
+    ).T
     deviations = np.maximum(cases["volatilities"].T * np.sqrt(cases["maturity"]), 1e-12)
     correlation, sign, strike = correlations(cases)[:, 0, 1], market.sign(cases), cases["strike"]
     apart = np.sqrt((deviations[0] - deviations[1]) ** 2 + 2 * (1 - correlation) * deviations.prod(axis=0))
@@ -98,5 +100,8 @@ def _quadrature(
         change = (sum(mean(piece, active) for piece in pieces) / points - value[active]) / 2
         value[active] += change
         changes[:, active] = np.abs(change), changes[0, active] / 4
-        active, points = active[changes[:, active].max(axis=0) > 1e-13 * np.abs(legs[:, active]).sum(axis=0)], 2 * points
+        active, points = (
+            active[changes[:, active].max(axis=0) > 1e-13 * np.abs(legs[:, active]).sum(axis=0)],
+            2 * points,
+        )
     return value, changes.max(axis=0)

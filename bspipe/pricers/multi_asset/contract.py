@@ -49,7 +49,9 @@ def after_ended_cases(solve: Pricer) -> Pricer:
     def solve_all(cases: Batch, outputs: frozenset[str]) -> Solution:
         solution, ended = Solution(len(cases)), knocked_out(cases) | (cases["maturity"] == 0)
         for index, part in cases.split(ended):
-            found = Solution(len(part), price=value(part), error_estimate=0.0) if ended[index[0]] else solve(part, outputs)
+            found = (
+                Solution(len(part), price=value(part), error_estimate=0.0) if ended[index[0]] else solve(part, outputs)
+            )
             if ended[index[0]] and "greeks" in outputs:
                 deltas = per_asset(part, value, "spots", 1e-7 * part["spots"])[0] * ~knocked_out(part)[:, None]
                 found.set(deltas=deltas, gammas=0 * deltas, vegas=0 * deltas, theta=0.0, rho=0.0)
@@ -73,7 +75,10 @@ def per_asset(cases: Batch, value: Value, name: str, steps: np.ndarray) -> tuple
 def parameter_greeks(cases: Batch, value: Value, fraction: float) -> dict[str, np.ndarray]:
     steps = fraction * cases["volatilities"]
     vegas = np.nan_to_num(per_asset(cases, value, "volatilities", steps)[0])
-    return {"vegas": vegas, "rho": central_difference(value, cases, "rate", 0.1 * fraction / np.maximum(cases["maturity"], 1))}
+    return {
+        "vegas": vegas,
+        "rho": central_difference(value, cases, "rate", 0.1 * fraction / np.maximum(cases["maturity"], 1)),
+    }
 
 
 def bumped_greeks(cases: Batch, value: Value, fraction: float) -> dict[str, np.ndarray]:

@@ -50,7 +50,9 @@ class Mesh:
             lower, upper = (np.log(level[0]) for level in barrier_levels(case))
             self.pinned = np.array([lower > low, upper < high]).T
             low, high = np.maximum(low, lower), np.minimum(high, upper)
-        width = case.get("mesh_width", np.minimum(deviations, 1.5) + np.abs(centre - spots) / 2 + drifts / 2) + 0 * spots
+        width = (
+            case.get("mesh_width", np.minimum(deviations, 1.5) + np.abs(centre - spots) / 2 + drifts / 2) + 0 * spots
+        )
         self.logs = make_mesh(
             low,
             high,
@@ -65,7 +67,9 @@ class Mesh:
 
     def plane(self, case: Batch) -> Plane:
         volatilities = case["volatilities"][0]
-        operator = log_operator(self.logs, volatilities, case["rate"] - case["dividend_yields"][0], case["rate"] / [2, 2])
+        operator = log_operator(
+            self.logs, volatilities, case["rate"] - case["dividend_yields"][0], case["rate"] / [2, 2]
+        )
         slope = differences(self.logs, 0.0, 1.0, 0.0)
         slope[:, [0, -1]] = 0.0
         mixed = correlations(case)[0, 0, 1] * volatilities.prod()
@@ -156,7 +160,9 @@ def _solve_case(case: Batch, resolution: Resolution, outputs: frozenset[str]) ->
         theta -= (moves**2 * gammas).sum() / 2 + correlations(case)[0, 0, 1] * moves.prod() * found[1, 1]
         exercised = case["exercise"] == "american" and found[0, 0] <= contract.payoff(case, list(spots))[0] * (1 + 1e-7)
         solution.set(deltas=deltas[None], gammas=gammas[None], theta=theta * (not exercised))
-        solution.set(**contract.parameter_greeks(case, lambda moved: mesh.read(moved, _roll_back(moved, mesh))[0, :1], 5e-3))
+        solution.set(
+            **contract.parameter_greeks(case, lambda moved: mesh.read(moved, _roll_back(moved, mesh))[0, :1], 5e-3)
+        )
     if tables and "profile" in outputs:
         solution.add_table("profile", 0, **tables.profile(values))
     if tables and "boundary" in outputs:

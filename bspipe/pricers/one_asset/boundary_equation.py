@@ -44,7 +44,9 @@ def interpolation(nodes: int, times: np.ndarray) -> np.ndarray:
     """Weights `[..., node]` that give the squared depth at these times left from its values at the nodes."""
     chebyshev = np.polynomial.chebyshev
     known = chebyshev.chebvander(-np.cos(np.pi * np.arange(nodes + 1) / nodes), nodes)
-    return np.ascontiguousarray((chebyshev.chebvander(2 * times ** (1 / _POWER) - 1, nodes) @ np.linalg.inv(known))[..., 1:])
+    return np.ascontiguousarray(
+        (chebyshev.chebvander(2 * times ** (1 / _POWER) - 1, nodes) @ np.linalg.inv(known))[..., 1:]
+    )
 
 
 def _rule(points: int) -> np.ndarray:
@@ -89,11 +91,23 @@ def refined(depths: np.ndarray, level: int) -> np.ndarray:
     return np.where((fine.roots < coarse.roots[0])[:, None] | (found <= 0), early, found)
 
 
-def solve_boundary(parameters: np.ndarray, depths: np.ndarray, level: int, settled: float) -> tuple[np.ndarray, np.ndarray]:
+def solve_boundary(
+    parameters: np.ndarray, depths: np.ndarray, level: int, settled: float
+) -> tuple[np.ndarray, np.ndarray]:
     """Improves `depths[node, case]` in place. Returns the early-exercise premium and Newton's last relative step."""
     at = collocation(level)
     found = np.empty((2, parameters.shape[1]))
-    _solve(np.ascontiguousarray(parameters), depths, at.roots, at.rule, at.basis, at.price_rule, at.price_basis, settled, found)
+    _solve(
+        np.ascontiguousarray(parameters),
+        depths,
+        at.roots,
+        at.rule,
+        at.basis,
+        at.price_rule,
+        at.price_basis,
+        settled,
+        found,
+    )
     return found[0], found[1]
 
 

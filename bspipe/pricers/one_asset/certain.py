@@ -12,8 +12,6 @@ from bspipe.pricers.catalogue import Pricer
 from bspipe.pricers.one_asset import market
 from bspipe.pricers.solution import OK, Solution
 
-
-
 _NO_SPREAD = 1e-9  # of ln S at maturity
 _NO_GREEKS = dict.fromkeys(("delta", "gamma", "theta", "vega", "rho"), 0.0)
 

@@ -69,7 +69,9 @@ def _paid_at_hit(cases: Batch, lower: np.ndarray, upper: np.ndarray) -> np.ndarr
             for way in (root, -root)
         ).real
 
-    sides = [(level, way) for name, level, way in (("lower", lower, -1), ("upper", upper, 1)) if f"{name}_barrier" in cases]
+    sides = [
+        (level, way) for name, level, way in (("lower", lower, -1), ("upper", upper, 1)) if f"{name}_barrier" in cases
+    ]
     value = np.zeros(np.shape(width))
     for level, way in sides:
         value += passage(level, way * level)

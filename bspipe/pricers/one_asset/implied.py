@@ -7,7 +7,7 @@ import numpy as np
 from bspipe.cases.batch import Batch
 from bspipe.cases.keys import VOLATILITY
 from bspipe.pricers.catalogue import pricer
-from bspipe.pricers.one_asset import analytic, market
+from bspipe.pricers.one_asset import analytic
 from bspipe.pricers.one_asset.certain import certain_value
 from bspipe.pricers.solution import OK, Solution
 
@@ -26,7 +26,9 @@ def solve(cases: Batch, outputs: frozenset[str]) -> Solution:
         (quote >= most, most, "not below the upper bound {:.10g}, the value with unlimited volatility"),
     ):
         at = np.flatnonzero(broken & solution.has_status(OK))
-        messages = [f"market_price {quote[k]:.10g} is {words.format(bound[k])}: check the quote and the rates" for k in at]
+        messages = [
+            f"market_price {quote[k]:.10g} is {words.format(bound[k])}: check the quote and the rates" for k in at
+        ]
         solution.flag(at, "no_solution", messages)
     index = np.flatnonzero(solution.has_status(OK))
     if len(index):
@@ -71,7 +73,9 @@ def _invert(cases: Batch, quote: np.ndarray, least: np.ndarray, outputs: frozens
     doubt = (miss + np.nan_to_num(solution["error_estimate"])) / np.abs(vega)
     vague = np.flatnonzero(~(doubt <= _USELESS) & solution.has_status(OK))
     advice = "the price hardly depends on it here: use a smaller tolerance, or a quote nearer the money"
-    solution.flag(vague, "inaccurate", [f"the volatility is known only to about {doubt[k]:.1e}, as {advice}" for k in vague])
+    solution.flag(
+        vague, "inaccurate", [f"the volatility is known only to about {doubt[k]:.1e}, as {advice}" for k in vague]
+    )
     solved = solution.has_status(OK, "inaccurate")
     for name, values in (("price", solution["price"]), ("implied_volatility", volatility)):
         solution.set(**{name: np.where(solved, values, np.nan)})

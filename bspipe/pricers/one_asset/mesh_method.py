@@ -101,7 +101,8 @@ def _stiffness(cases: Batch, resolution: Resolution) -> tuple[np.ndarray, np.nda
         ends = {name: cases[f"vanilla_{name}"] for name in ("low", "high", "centre", "width")}
         grids.append(make_grid(market.without_barriers(cases).replace(s_min=None, s_max=None, **ends), resolution))
     equations = [
-        [make_equation(cases, grid, *coefficients(cases, time)) for grid in grids] for time in (times[1:] + times[:-1]) / 2
+        [make_equation(cases, grid, *coefficients(cases, time)) for grid in grids]
+        for time in (times[1:] + times[:-1]) / 2
     ]
     rates = [np.max([stiffness(each.operator, each.mass) for each in alike], axis=0) for alike in equations]
     return -np.diff(times, axis=0), np.array(rates)

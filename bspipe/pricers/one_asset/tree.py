@@ -46,7 +46,11 @@ def _at_given_steps(cases: Batch, outputs: frozenset[str], order: int) -> Soluti
     least = np.maximum(_least_steps(cases), 1) * (2 if extrapolate else 1)
     solution = Solution(len(cases), time_steps=steps, extrapolate=extrapolate)
     refused = asked < least
-    cause = f"a probability of the {cases['tree']} tree is outside [0, 1]" if asked > 1 or not extrapolate else "too few steps"
+    cause = (
+        f"a probability of the {cases['tree']} tree is outside [0, 1]"
+        if asked > 1 or not extrapolate
+        else "too few steps"
+    )
     solution.flag(refused, "unstable", [f"{cause}: use time_steps of at least {count:.0f}" for count in least[refused]])
     if steps != asked:
         solution.flag(~refused, OK, f"leisen_reimer needs an odd number of steps, so it took {steps}")
