@@ -134,7 +134,7 @@ def check_settings(cases: Batch) -> Iterator[Fault]:
     if plane and "space_steps" in cases:
         yield (
             cases["space_steps"] > MAX_PLANE_STEPS,
-            f"space_steps {{space_steps}} is per dimension, and two need its square in memory: use at most {MAX_PLANE_STEPS}",
+            f"space_steps {{space_steps}} counts along each of two dimensions: use at most {MAX_PLANE_STEPS}",
         )
     if "space_steps" in cases and "time_steps" in cases:
         yield (

@@ -16,7 +16,7 @@ SWEEP, DOUBLE_SWEEP, PROJECTION, PSOR, PENALTY, POLICY_ITERATION = range(6)
 SYSTEM, FLOOR, SCRATCH, _HELD = 0, 4, 5, 7
 SLOTS = 11
 
-_SETTLED = 1e-13
+_SETTLED = 4e-14
 _PENALTY = 1e10  # times the diagonal: the obstacle is broken by about the inverse of this
 
 
@@ -56,6 +56,13 @@ def _typical_size(work: np.ndarray, out: int, n: int) -> Lanes:
 
 
 @inlined
+def _round_off(work: np.ndarray, out: int, i: int, size: Lanes) -> Lanes:
+    """A value that crosses zero is no more exact than its neighbours."""
+    nearby = abs(get(work, (out, i - 1, 0))) + abs(get(work, (out, i, 0))) + abs(get(work, (out, i + 1, 0)))
+    return _SETTLED * (nearby + size)
+
+
+@inlined
 def _sweep_back(work: np.ndarray, out: int, n: int, ceiling: Lanes) -> None:
     """Each sweep is exact on one side of a single run of nodes on the floor, and too low on the other."""
     solve_projected(work, SYSTEM, SCRATCH, _HELD, n, 1, FLOOR, ceiling)
@@ -78,7 +85,8 @@ def _iterate_held_set(work: np.ndarray, out: int, n: int, ceiling: Lanes, penali
             value = get(work, (out, i, 0))
             free = value + _jacobi(work, out, i)
             target = _clamp(work, i, free, ceiling)
-            worst = maximum(worst, abs(target - value) - slack * abs(target - free) - _SETTLED * (abs(value) + size))
+            allowed = slack * abs(target - free) + _round_off(work, out, i, size)
+            worst = maximum(worst, abs(target - value) - allowed)
             held = target != free
             stiffness = where(held, spring * get(work, (SYSTEM + DIAGONAL, i, 0)), 0.0)
             weight = where(held, kept, 1.0)
@@ -114,7 +122,7 @@ def _relax(work: np.ndarray, out: int, n: int, ceiling: Lanes) -> None:
         for i in range(1, n + 1):
             value = get(work, (out, i, 0))
             moved = where(factor > 0.0, _clamp(work, i, value + factor * _jacobi(work, out, i), ceiling), value)
-            worst = maximum(worst, abs(moved - value) - _SETTLED * (abs(value) + size))
+            worst = maximum(worst, abs(moved - value) - _round_off(work, out, i, size))
             put(work, (out, i, 0), moved)
         factor = where(worst > 0.0, factor, 0.0)
         if not anywhere(factor > 0.0):

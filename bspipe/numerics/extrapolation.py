@@ -11,7 +11,8 @@ def richardson(coarse: np.ndarray, fine: np.ndarray, order: float, ratio: float 
 class Ladder:
     """The values of many problems on successively halved meshes."""
 
-    def __init__(self, order: float, extrapolate: bool = True) -> None:
+    def __init__(self, order: float, extrapolate: bool = True, smooth: bool = False) -> None:
+        self.smooth = smooth
         self.order = order
         self.extrapolate = extrapolate
         self.values: list[np.ndarray] = []
@@ -27,7 +28,8 @@ class Ladder:
 
         The bound is the last change in the Richardson value. Two of those can agree by luck, so it is
         floored by what the change before would shrink to at the fastest believable rate, and by a
-        sixth of the correction that extrapolation made.
+        sixth of the correction that extrapolation made: a free boundary leaves terms that it cannot remove. For a
+        `smooth` problem a fiftieth is enough.
         """
         values = self.values
         if len(values) < 3:
@@ -35,7 +37,9 @@ class Ladder:
         limits = [richardson(values[k - 1], values[k], self.order) for k in range(1, len(values))]
         earlier = limits[-2] - limits[-3] if len(limits) > 2 else (values[1] - values[0]) / 4
         error = np.maximum(np.abs(limits[-1] - limits[-2]), np.abs(earlier) / (1.5 * 2**self.order))
-        error = np.maximum(error, np.abs(values[-1] - values[-2]) / 18) + 1e-14 * np.abs(values[-1])
+        error = np.maximum(error, np.abs(values[-1] - values[-2]) / (150 if self.smooth else 18)) + 1e-14 * np.abs(
+            values[-1]
+        )
         if self.extrapolate:
             return limits[-1], error
         return values[-1], error + np.abs(limits[-1] - values[-1])

@@ -224,3 +224,39 @@ def put(typing: Any, array: Any, index: Any, value: Any) -> Any:
         builder.store(lanes, whole, align=8)
 
     return _access(types.void, emit, array, index, _LANES) if value == _LANES else None
+
+
+def _down_the_column(builder: Any, first: Any, room: Any, column: Any) -> list[Any]:
+    row = builder.add(room, column)
+    return [builder.gep(first, [builder.mul(row, row.type(lane))]) for lane in range(WIDTH)]
+
+
+@intrinsic
+def get_column(typing: Any, array: Any, index: Any) -> Any:
+    """`get` along the last axis but one."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        first, _, room = _address(context, builder, array, values[0], index, values[1])
+        lanes = ir.Constant(_FLOATS, ir.Undefined)
+        for lane, pointer in enumerate(
+            _down_the_column(builder, first, room, cgutils.unpack_tuple(builder, values[1])[-1])
+        ):
+            lanes = builder.insert_element(lanes, builder.load(pointer), _INT32(lane))
+        return lanes
+
+    return (_LANES(array, index), generate) if _holds_lanes(array) else None
+
+
+@intrinsic
+def put_column(typing: Any, array: Any, index: Any, value: Any) -> Any:
+    """`put` along the last axis but one."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        first, _, room = _address(context, builder, array, values[0], index, values[1])
+        for lane, pointer in enumerate(
+            _down_the_column(builder, first, room, cgutils.unpack_tuple(builder, values[1])[-1])
+        ):
+            builder.store(builder.extract_element(values[2], _INT32(lane)), pointer)
+        return context.get_dummy_value()
+
+    return (types.void(array, index, value), generate) if _holds_lanes(array) else None

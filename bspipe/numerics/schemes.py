@@ -94,10 +94,13 @@ class Scheme:
         """The stages of `count` steps over a time of 1, after a stage 0 that stands for the start."""
         return (_cached_pattern if count <= 1024 else _make_pattern)(self, count)
 
+    def stages(self, times: np.ndarray) -> Pattern:
+        """The stages of the steps between any times from 0."""
+        return _SECOND_ORDER[self.name](times) if self.weight is None else _theta(times, self.weight)
+
 
 def _make_pattern(scheme: Scheme, count: int) -> Pattern:
-    times = np.linspace(0, 1, count + 1) ** (2 if scheme.graded else 1)
-    stages = _SECOND_ORDER[scheme.name](times) if scheme.weight is None else _theta(times, scheme.weight)
+    stages = scheme.stages(np.linspace(0, 1, count + 1) ** (2 if scheme.graded else 1))
     return np.hstack([np.zeros((len(stages), 1)), stages])
 
 

@@ -228,6 +228,7 @@ def _refined(cases: Batch, outputs: frozenset[str], problem: MeshProblem, coarse
         problem.first_accepted(cases),
         problem.sensitivities(cases) if "greeks" in outputs else None,
         problem.domain_share,
+        smooth=cases.get("exercise") == "european" and cases["smoothing"] and problem.intervals == 1,
     )
     level = solution.columns.pop("level")
     solution.set(space_steps=coarsest.space_steps * 2**level, time_steps=coarsest.time_steps * time_ratio**level)

@@ -20,6 +20,7 @@ def refine(
     first_accepted: np.ndarray | int = 2,
     sensitivities: Mapping[str, np.ndarray] | None = None,
     domain_share: float = 0.0,
+    smooth: bool = False,
 ) -> Solution:
     """`price`, `error_estimate` and `level` for each case, from the first level that meets its tolerance.
 
@@ -33,7 +34,7 @@ def refine(
     result = Solution(
         size, price=np.full(size, np.nan), error_estimate=np.full(size, np.inf), level=np.zeros(size, int)
     )
-    ladders = {name: Ladder(order, extrapolate) for name in ("price", *floors)}
+    ladders = {name: Ladder(order, extrapolate, smooth) for name in ("price", *floors)}
     active, priced = np.arange(size), np.zeros(size, bool)
     first_accepted = np.broadcast_to(first_accepted, size)
     for level in range(levels):

@@ -13,12 +13,14 @@ from bspipe.pricers.solution import Solution
 
 def solve(cases: Batch, outputs: frozenset[str]) -> Solution:
     european = cases["exercise"] == "european"
-    if "fixing_times" not in cases and not (european and "scheme" in cases):
+    if european and "fixing_times" not in cases and "strike" in cases:
         # The diffusion starts from nothing at maturity, so there is no sharp start for short steps to follow.
-        cases = cases.with_defaults(time_mesh="uniform" if "strike" in cases else None)
+        cases = cases.with_defaults(time_mesh="uniform")
+    if not european and "implicit_weight" not in cases:
+        cases = cases.with_defaults(scheme="tr_bdf2")
     cases = with_march_defaults(cases, not european)
     if cases["exercise"] == "american":
-        cases = cases.with_defaults(lcp_solver="policy_iteration")
+        cases = cases.with_defaults(lcp_solver="brennan_schwartz")
     solution = Solution(len(cases))
     certain = european & (reduced.spread(cases) < 1e-9)
     for index, part in cases.split(certain):
@@ -40,5 +42,5 @@ def _on_a_plane(count: int) -> MeshProblem:
     def negligible(cases: Batch) -> dict[str, np.ndarray]:
         return {name: 1e3 * size for name, size in negligible_greeks(cases).items()}
 
-    steps = (24, max(12, count))
+    steps = (24, max(10, count))
     return MeshProblem(plane.solve_once, steps, count, 2, 3e8, negligible, plane.rates_of_decay, table_level=2)

@@ -99,7 +99,8 @@ def _roll_back(case: Batch, plane: Plane, tables: PlaneTables | None = None) -> 
             values = plane.carried(case, values, sampled((start + end) / 2) / sampled(start))
             values = np.where(gains > 0, np.maximum(values, gains), values) if american and running else values
         older, now = values, start
-        for elapsed, implicit, explicit, weight, _ in scheme_of(case).pattern(int(count))[:, 1:].T:
+        young = averaging.fixings is None and sampled(end) < sampled(start) / 2
+        for elapsed, implicit, explicit, weight, _ in scheme_of(case).stages(_clock(case, int(count), young)).T:
             time = start - elapsed * (start - end)
             kept = sampled(time) / sampled(now) if averaging.fixings is None and running else 1.0
             known = (
@@ -115,6 +116,14 @@ def _roll_back(case: Batch, plane: Plane, tables: PlaneTables | None = None) -> 
             if tables and binds and tables.wants(time):
                 tables.record(time, (gains > 0) & (values <= gains * (1 + 1e-13)))
     return values
+
+
+def _clock(case: Batch, count: int, young: bool) -> np.ndarray:
+    """A `young` average chases the spot at the rate 1 / t, so its short steps come at the start of averaging."""
+    even = np.linspace(0, 1, count + 1)
+    if case["time_mesh"] == "uniform":
+        return even
+    return 1 - (1 - even) ** 2 if young else even**2
 
 
 def _times(operator: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -21,9 +21,15 @@ from bspipe.pricers.solution import Solution
 
 @contract.after_ended_cases
 def solve(cases: Batch, outputs: frozenset[str]) -> Solution:
+    american = cases["exercise"] == "american"
+    if american:
+        cases = cases.with_defaults(time_mesh="uniform")  # the splitting's error follows the longest step
+
     def problem(count: int) -> MeshProblem:
-        steps = (20, max(6, 2 * count))
-        return MeshProblem(_solve_once, steps, count, 2, 1.5e9, contract.negligible_greeks, table_level=3)
+        steps = (20, max(10 if american else 6, 2 * count))
+        return MeshProblem(
+            _solve_once, steps, count, 2, 4e8 if american else 1.5e9, contract.negligible_greeks, table_level=3
+        )
 
     counts = breakpoints(cases["maturity"], *contract.schedules(cases))[1]
     solution = solve_on_meshes(with_march_defaults(cases).replace(scheme=None), outputs, problem, counts)

@@ -1,6 +1,7 @@
 """Cases whose outcome is known today: no volatility, no time or no spot left, or a barrier already crossed."""
 
 from functools import wraps
+from itertools import pairwise
 
 import numpy as np
 
@@ -80,7 +81,7 @@ def certain_value(cases: Batch) -> np.ndarray:
         gain = np.exp(-rates.integral(time)) * market.payoff(cases, level)
         np.maximum(best, np.where(allowed, gain, 0.0), out=best)
 
-    for start, end in zip(times[:-1], times[1:], strict=True):
+    for start, end in pairwise(times):
         rate, dividend_yield = rates.at((start + end) / 2), yields.at((start + end) / 2)
         growth = rate - dividend_yield
 
