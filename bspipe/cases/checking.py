@@ -38,15 +38,13 @@ class Checked:
                     self.faults.setdefault(int(cases.rows[position]), []).append(describe(text, cases, position))
         if not self.faults:
             return cases
-        bad = np.array([row in self.faults for row in cases.rows.tolist()], bool)
+        bad = np.fromiter(map(self.faults.__contains__, cases.rows.tolist()), bool, len(cases))
         if bad.any():
             self.refused.append(cases.take(bad))
         return cases.take(~bad)
 
 
-def check_cases(
-    columns: Mapping[str, Any], shared: Mapping[str, Any], size: int, outputs: Collection[str] = ()
-) -> Checked:
+def check_cases(columns: Mapping[str, Any], shared: Mapping[str, Any], size: int, outputs: Collection[str] = (), known_faults: Mapping[int, list[str]] | None = None) -> Checked:
     """Checks `size` cases, given as columns and as values shared by all. Solves nothing.
 
     Raises CaseError for an unknown key or a faulty shared value; other faults stay with their rows.
@@ -54,7 +52,7 @@ def check_cases(
     if unknown := [unknown_key(str(name)) for name in (*columns, *shared) if name not in KEYS]:
         raise CaseError("; ".join(unknown))
     batches, faults = read_cases(columns, shared, size)
-    checked = Checked(faults=faults)
+    checked = Checked(faults=faults | dict(known_faults or {}))
     for cases in batches:
         cases = checked.sift(cases, ()).with_defaults(product="vanilla", method="auto")
         product = PRODUCTS[cases["product"]]

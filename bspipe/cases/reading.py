@@ -17,6 +17,14 @@ DAYS_PER_YEAR = 365.0
 _SCALARS = ("number", "integer", "time", "date")
 
 
+@dataclass(frozen=True)
+class Coded:
+    """A raw column whose row i is `values[codes[i]]`."""
+
+    codes: np.ndarray
+    values: list[Any]
+
+
 @dataclass
 class _Column:
     """`shape[row]` is 0 where the key is absent, and alike for values that can share a batch."""
@@ -101,7 +109,7 @@ def _read_column(key: Key, raw: Any, faults: dict[int, list[str]]) -> _Column:
         for row in np.flatnonzero(np.isin(codes, list(messages))).tolist():
             faults.setdefault(row, []).append(messages[codes[row]])
     shapes: dict[Any, int] = {None: 0}
-    shape = np.array([shapes.setdefault(getattr(value, "shape", value), len(shapes)) for value in distinct], int)
+    shape = np.array([shapes.setdefault(getattr(value, "shape", value), len(shapes)) for value in distinct], np.int32)
     if key.type in _SCALARS:
         return _Column(shape[codes], np.array([np.nan if value is None else value for value in distinct])[codes])
     return _Column(shape[codes], codes=codes, distinct=distinct)
@@ -119,6 +127,9 @@ def _read_numbers(key: Key, numbers: np.ndarray, faults: dict[int, list[str]]) -
 
 def _distinct(raw: Any) -> tuple[np.ndarray, list[Any]]:
     """Each row's place among the distinct values, and those values."""
+    if isinstance(raw, Coded):
+        codes, values = _distinct(raw.values)
+        return codes[raw.codes], values
     if hasattr(raw, "factorize") and raw.dtype != object:
         try:
             codes, values = raw.factorize(use_na_sentinel=False)

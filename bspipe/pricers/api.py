@@ -18,7 +18,6 @@ from bspipe.cases.values import is_absent
 from bspipe.cases.vocabulary import KEYS, misspelt_key
 from bspipe.pricers.dispatch import missing_outputs, solve_batch
 from bspipe.pricers.solution import OK, Solution
-from bspipe.pricers.solving import solve_cases
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -121,6 +120,7 @@ def price_many(
     import pandas as pd
 
     from bspipe.pricers.columns import RESULT_COLUMNS, results_table
+    from bspipe.pricers.solving import solve_checked
 
     wanted = check_outputs(outputs)
     if threads is not None and (not isinstance(threads, Integral) or threads < 1):
@@ -130,7 +130,7 @@ def price_many(
     for name in extras.keys() - RESULT_COLUMNS.keys():
         if key := misspelt_key(str(name)):
             raise CaseError(f"column {name!r} looks like the key {key}: correct it, or give it a name unlike any key")
-    solved = solve_cases(columns, shared, size, wanted, threads)
+    solved = solve_checked(check_cases(columns, shared, size, wanted), wanted, threads)
     table = results_table(solved).drop_columns(["seconds"] if any("seconds" in part for _, part in solved) else [])
     result = table.to_pandas()
     for name in wanted.intersection(TABLES):

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from bspipe.cases.batch import Batch, Curve
+from bspipe.cases.checking import Checked
 from bspipe.cases.settings import GREEKS, GREEKS_PER_ASSET
 from bspipe.cases.vocabulary import KEYS
 from bspipe.pricers.solution import OK, Solution
@@ -39,6 +40,14 @@ RESULT_COLUMNS = {
 }
 _ALWAYS = frozenset({"price", "error_estimate", "status", "message"})
 _EPOCH = date(1970, 1, 1).toordinal()
+
+
+def refusals(checked: Checked) -> list[tuple[Batch, Solution]]:
+    """The refused cases, each with its faults as its result."""
+    refused = [(cases, Solution(len(cases))) for cases in checked.refused]
+    for cases, solution in refused:
+        solution.flag(np.arange(len(cases)), "invalid", ["; ".join(checked.faults[row]) for row in cases.rows.tolist()])
+    return refused
 
 
 def results_table(solved: Solved) -> pa.Table:

@@ -1,4 +1,4 @@
-"""A table of raw cases is checked, cut into pieces, and solved on threads."""
+"""Checked cases are cut into pieces and solved on threads."""
 
 import os
 import time
@@ -9,7 +9,8 @@ from typing import Any, Literal
 import numpy as np
 
 from bspipe.cases.batch import Batch
-from bspipe.cases.checking import check_cases
+from bspipe.cases.checking import Checked
+from bspipe.pricers.columns import refusals
 from bspipe.pricers.dispatch import solve_batch
 from bspipe.pricers.references import add_references
 from bspipe.pricers.solution import Solution
@@ -20,19 +21,11 @@ _PIECE = 8192  # cases solved together: enough to hide Python's cost, few enough
 _LEAST_PIECE = 8  # one vector of lanes
 
 
-def solve_cases(
-    columns: Mapping[str, Any],
-    shared: Mapping[str, Any],
-    size: int,
-    outputs: frozenset[str] = frozenset(),
-    threads: int | None = None,
-    references: References = "none",
-) -> list[tuple[Batch, Solution]]:
+def solve_checked(checked: Checked, outputs: frozenset[str], threads: int | None = None, references: References = "none") -> list[tuple[Batch, Solution]]:
     """Every row in one solved batch; `bspipe.pricers.columns` makes tables of them.
 
     `references` is "cheap" for closed forms and the integral equation, and "best" to fall back on a fine mesh.
     """
-    checked = check_cases(columns, shared, size, outputs)
     threads = threads or _cores()
     pieces = [
         (piece, automatic)
@@ -57,11 +50,7 @@ def solve_cases(
             solved = list(pool.map(solve, pieces))
         finally:
             pool.shutdown(cancel_futures=True)
-    for cases in checked.refused:
-        refusal = Solution(len(cases))
-        refusal.flag(np.arange(len(cases)), "invalid", ["; ".join(checked.faults[row]) for row in cases.rows.tolist()])
-        solved.append((cases, refusal))
-    return solved
+    return solved + refusals(checked)
 
 
 def _cores() -> int:

@@ -1,0 +1,3 @@
+from bspipe.cli import main
+
+main()

@@ -1,0 +1,5 @@
+"""The `bspipe` command."""
+
+from bspipe.cli.commands import main
+
+__all__ = ["main"]

@@ -1,0 +1,287 @@
+"""A config becomes checked studies. Every fault is collected before any is reported."""
+
+import glob
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bspipe.cases.checking import check_outputs
+from bspipe.cases.errors import CaseError, did_you_mean, listed
+from bspipe.cases.keys import Key
+from bspipe.cases.values import is_absent, parse_value
+from bspipe.cases.vocabulary import KEYS, SETTING_NAMES, unknown_key
+from bspipe.studies.case_tables import CaseTable, inline_table, read_case_table, typed
+from bspipe.studies.errors import ConfigError
+from bspipe.studies.sheets import MAX_ROWS
+from bspipe.studies.spelling import key_name
+from bspipe.studies.yaml_reading import read_yaml
+
+TOP_KEYS = ("studies", "include", "job_seconds")
+STUDY_KEYS = ("title", "description", "base", "cases", "sweep", "series", "refine", "outputs")
+RANGE_KEYS = ("from", "to", "count", "step", "spacing")
+STUDY_NAME = r"[A-Za-z0-9_-]{1,100}"
+JOB_SECONDS = Key("job_seconds", "number", "The solving time that one job aims at.", default=10.0, positive=True)
+
+Levels = dict[str, Sequence[Any]]
+
+
+@dataclass
+class Series:
+    name: str | None
+    values: dict[str, Any] = field(default_factory=dict)
+    refine: Levels | None = None
+
+
+@dataclass
+class Study:
+    """Values are parsed; None is a key left out. `written` is the study as its user wrote it."""
+
+    name: str
+    place: str
+    written: Mapping[str, Any]
+    title: str = ""
+    description: str = ""
+    base: dict[str, Any] = field(default_factory=dict)
+    cases: CaseTable | None = None
+    sweep: Levels = field(default_factory=dict)
+    series: list[Series] = field(default_factory=lambda: [Series(None)])
+    refine: Levels = field(default_factory=dict)
+    outputs: frozenset[str] = frozenset()
+
+    def ladder(self, series: Series) -> Levels:
+        return self.refine if series.refine is None else series.refine
+
+    def levels(self, series: Series) -> int:
+        return max(map(len, self.ladder(series).values()), default=1)
+
+    @property
+    def refined(self) -> list[str]:
+        return list(dict.fromkeys(name for series in self.series for name in self.ladder(series)))
+
+    @property
+    def size(self) -> int:
+        swept = math.prod(map(len, self.sweep.values()))
+        return (len(self.cases) if self.cases else 1) * swept * sum(map(self.levels, self.series))
+
+
+@dataclass
+class Config:
+    """`studies` holds those with no fault of their own."""
+
+    studies: dict[str, Study] = field(default_factory=dict)
+    job_seconds: float = 10.0
+    faults: list[str] = field(default_factory=list)
+    files: list[Path] = field(default_factory=list)
+    names: list[str] = field(default_factory=list)
+
+    def read_file(self, path: Path) -> None:
+        if path.resolve() in self.files:
+            return
+        self.files.append(path.resolve())
+        try:
+            document, faults = read_yaml(path)
+        except ConfigError as error:
+            self.faults += error.at(str(path))
+            return
+        self.faults += ConfigError(*faults).at(str(path))
+        self.read_mapping(document, str(path), [path.parent])
+
+    def read_mapping(self, document: Any, place: str, folders: list[Path]) -> None:
+        reader = _Reader(place, self.faults)
+        top = reader.mapping(document, "the config", TOP_KEYS)
+        if top.get("job_seconds") is not None:
+            self.job_seconds = reader.parsed(JOB_SECONDS, top["job_seconds"], "") or self.job_seconds
+        for name, written in reader.mapping(top.get("studies"), "studies", spelt=False).items():
+            inner = _Reader(f"{place}: study {name}", self.faults)
+            before = len(self.faults)
+            if not re.fullmatch(STUDY_NAME, name) or name.lower() == "index":
+                inner.fault("", "a name may hold only letters, digits, _ and -, up to 100, and may not be index")
+            if name.lower() in self.names:
+                inner.fault("", "another study has this name, letter case aside: rename one")
+            self.names.append(name.lower())
+            study = inner.study(name, written, [*folders, Path()])
+            if len(self.faults) == before:
+                self.studies[name] = study
+        patterns = top.get("include") or []
+        for pattern in patterns if isinstance(patterns, list) else [patterns]:
+            found = sorted(glob.glob(str(pattern), root_dir=folders[0]))
+            if not found:
+                reader.fault("include", f"{pattern} matches no file beside the config")
+            for match in found:
+                self.read_file(folders[0] / match)
+        if not self.names and not self.faults:
+            reader.fault("", "has no studies: add one under `studies:`")
+
+
+def read_config(*paths: Path) -> Config:
+    config = Config()
+    for path in paths:
+        config.read_file(path)
+    return config
+
+
+@dataclass
+class _Reader:
+    place: str
+    faults: list[str]
+
+    def fault(self, where: str, text: str) -> None:
+        self.faults.append(": ".join(part for part in (self.place, where, text) if part))
+
+    def mapping(self, raw: Any, where: str, allowed: Iterable[str] | None = None, spelt: bool = True) -> dict[str, Any]:
+        if raw is None or not isinstance(raw, Mapping):
+            if raw is not None:
+                self.fault(where, f"must be a mapping of `key: value` lines, not {str(raw)[:40]!r}")
+            return {}
+        found: dict[str, Any] = {}
+        for heading, value in raw.items():
+            name = key_name(heading) if spelt else str(heading)
+            if name in found:
+                self.fault(where, f"duplicate key {name}: keep one")
+            elif allowed is None or name in allowed:
+                found[name] = value
+            elif "maturity" in allowed:
+                self.fault(where, unknown_key(str(heading)))
+            elif allowed is not TOP_KEYS or not str(heading).startswith(("x-", ".", "_")):  # those hold YAML anchors
+                hint = " (a key of a case goes under base)" if name in KEYS else did_you_mean(name, allowed)
+                self.fault(where, f"unknown key {heading}{hint}: use {listed(allowed)}")
+        return found
+
+    def parsed(self, key: Key, raw: Any, where: str) -> Any:
+        try:
+            raw = typed(key.name, raw) if KEYS.get(key.name) is key else raw
+            return None if is_absent(raw) else parse_value(key, raw)
+        except (CaseError, ConfigError) as error:
+            hint = ": to try several values, put the key under sweep" if isinstance(raw, list) and where == "base" else ""
+            named = f"{key.name}: " if isinstance(error, ConfigError) else ""
+            self.fault(where, f"{named}{error}{hint if key.type in ('number', 'integer', 'choice', 'time') else ''}")
+            return None
+
+    def values(self, raw: Any, where: str) -> dict[str, Any]:
+        return {name: self.parsed(KEYS[name], value, where) for name, value in self.mapping(raw, where, KEYS).items()}
+
+    def lists(self, raw: Any, where: str) -> Levels:
+        found: Levels = {}
+        for name, entries in self.mapping(raw, where, KEYS).items():
+            if isinstance(entries, Mapping) and KEYS[name].type != "curve":
+                found[name] = self.range(KEYS[name], entries, f"{where}: {name}")
+                continue
+            entries = entries if isinstance(entries, list | tuple) else [entries]
+            found[name] = [self.parsed(KEYS[name], entry, where) for entry in entries]
+            if not entries:
+                self.fault(where, f"{name} is an empty list: give at least one value")
+        return found
+
+    def range(self, key: Key, raw: Any, where: str) -> Any:
+        given, before = self.mapping(raw, where, RANGE_KEYS), len(self.faults)
+        if key.type not in ("number", "integer", "time") or {"from", "to"} - set(given) or ("count" in given) == ("step" in given):
+            self.fault(where, "a range is for numbers, and needs from, to, and one of count and step")
+            return [None]
+        start, stop = (self.parsed(key, given[name], where) for name in ("from", "to"))
+        spacing = Key("spacing", "choice", "", choices=("linear", "log"))
+        log = self.parsed(spacing, given.get("spacing"), where) == "log"
+        count = self.parsed(Key("count", "integer", "", minimum=1), given.get("count"), where)
+        step = self.parsed(Key("step", "number", ""), given.get("step"), where)
+        if len(self.faults) > before:
+            return [None]
+        if not all(isinstance(end, int | float) and (end > 0 or not log) for end in (start, stop)) or not (count or step):
+            self.fault(where, "a range needs numbers at both ends, above 0 for spacing log, and a step that is not 0")
+            return [None]
+        if step is not None:
+            if log and (step <= 0 or step == 1):
+                self.fault(where, "with spacing log, step is a factor: above 0 and not 1")
+                return [None]
+            steps = math.log(stop / start) / math.log(step) if log else (stop - start) / step
+            count = math.floor(min(steps, 1e18) + 1e-9) + 1 if steps > -1e-9 else 0
+        if not 0 < count <= MAX_ROWS:
+            self.fault(where, "is over the limit of 20 million rows" if count else "step leads away from `to`: turn it round")
+            return [None]
+        if step is not None:
+            stop = start * step ** (count - 1) if log else start + step * (count - 1)
+        return Range(start, stop, count, log, key.type == "integer")
+
+    def ladder(self, raw: Any, where: str) -> Levels:
+        levels = self.lists(raw, where)
+        for name in levels:
+            if name not in SETTING_NAMES or KEYS[name].type not in ("number", "integer"):
+                self.fault(where, f"{name} is not a resolution, such as space_steps or tolerance: put it under sweep")
+        if len({len(values) for values in levels.values()}) > 1:
+            counts = listed((f"{name} has {len(values)}" for name, values in levels.items()), "and")
+            self.fault(where, f"its lists are paired and need the same length, but {counts} entries")
+        return levels
+
+    def case_table(self, raw: Any, folders: list[Path]) -> CaseTable | None:
+        try:
+            if not isinstance(raw, str):
+                return inline_table(raw if isinstance(raw, list) else [])
+            written = Path(raw.strip()).expanduser()
+            paths = [folder / name for name in (written, str(written).replace("\\", "/")) for folder in folders]
+            if not (path := next((path for path in paths if path.is_file()), None)):
+                raise ConfigError("no such file beside the config or in the working directory")
+            return read_case_table(path)
+        except ConfigError as error:
+            self.faults += error.at(f"{self.place}: cases" + (f" {raw}" if isinstance(raw, str) else ""))
+            return None
+
+    def study(self, name: str, written: Any, folders: list[Path]) -> Study:
+        raw = self.mapping(written, "", STUDY_KEYS)
+        study = Study(name, self.place, raw, base=self.values(raw.get("base"), "base"))
+        for text in ("title", "description"):
+            if isinstance(raw.get(text), list | Mapping):
+                self.fault(text, "must be text: put it in quotes")
+        study.title, study.description = str(raw.get("title") or name), str(raw.get("description") or "").strip()
+        study.cases = None if raw.get("cases") is None else self.case_table(raw["cases"], folders)
+        study.sweep, study.refine = self.lists(raw.get("sweep"), "sweep"), self.ladder(raw.get("refine"), "refine")
+        series = []
+        for label, overrides in self.mapping(raw.get("series"), "series", spelt=False).items():
+            where = f"series {label}"
+            own = self.mapping(overrides, where, {*KEYS, "refine"})
+            ladder = self.ladder(own.pop("refine"), f"{where}: refine") if "refine" in own else None
+            series.append(Series(label, self.values(own, where), ladder))
+        study.series = series or study.series
+        outputs = raw.get("outputs") or []
+        for output in outputs if isinstance(outputs, list) else re.split(r"[,;\s]+", str(outputs).strip()):
+            try:
+                study.outputs |= check_outputs([key_name(output)])
+            except CaseError as error:
+                self.fault("", str(error))
+        self.check_overlaps(study)
+        if study.size > MAX_ROWS:
+            self.fault("", f"its {study.size:,} rows are over the limit of 20 million: sweep fewer values, or split it")
+        return study
+
+    def check_overlaps(self, study: Study) -> None:
+        for series in study.series:
+            parts = {"cases": study.cases.columns if study.cases else {}, "sweep": study.sweep}
+            setters = {**parts, "series": series.values, "refine": study.ladder(series)}
+            for name in KEYS:
+                if len(both := [part for part, names in setters.items() if name in names]) > 1:
+                    self.fault("", f"{name} is set by both {listed(both, 'and')}: keep it in one")
+
+
+@dataclass(frozen=True)
+class Range:
+    """Evenly spaced values, made only once the study is known to be within its limit."""
+
+    start: float
+    stop: float
+    count: int
+    log: bool
+    whole: bool
+
+    def __len__(self) -> int:
+        return self.count
+
+    def numbers(self) -> np.ndarray:
+        values = (np.geomspace if self.log else np.linspace)(self.start, self.stop, self.count)
+        if self.whole:
+            return np.rint(values)
+        # To the digits a person would type, so that 0.3 is the same row whether listed or reached by steps.
+        size = np.abs(values) if self.log else max(abs(self.start), abs(self.stop), 1e-300)
+        scale = 10.0 ** np.clip(12 - np.floor(np.log10(size)), 0, 300)
+        return np.rint(values * scale) / scale + 0.0

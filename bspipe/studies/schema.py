@@ -1,0 +1,77 @@
+"""The config's JSON schema, for editors. `python -m bspipe.studies.schema` prints it."""
+
+import json
+import math
+from typing import Any
+
+from bspipe.cases.keys import Key
+from bspipe.cases.settings import OUTPUTS
+from bspipe.cases.vocabulary import KEYS, SETTING_NAMES
+from bspipe.studies.config import JOB_SECONDS, STUDY_NAME
+
+Schema = dict[str, Any]
+
+_TEXT = {"type": "string"}  # 1e-4, 25% and dates are text to YAML
+
+
+def _closed(properties: Schema, **more: Any) -> Schema:
+    return {"type": "object", "properties": properties, "additionalProperties": False, **more}
+
+
+def _list(entry: Schema) -> Schema:
+    return {"type": "array", "items": entry}
+
+
+def _value(key: Key) -> Schema:
+    number: Schema = {"type": ["integer" if key.type == "integer" else "number", "string"]}
+    number |= {name: bound for name in ("minimum", "maximum") if math.isfinite(bound := getattr(key, name))}
+    number |= {"exclusiveMinimum": 0} if key.positive else {}
+    curve = _closed({"times": _list({"type": ["number", "string"]}), "values": _list(number)}, required=["times", "values"])
+    forms: dict[str, list[Schema]] = {
+        "choice": [{"enum": list(key.choices)}],
+        "boolean": [{"type": "boolean"}],
+        "date": [_TEXT],
+        "times": [_list(number), number],
+        "numbers": [_list(number), number],
+        "curve": [curve, _TEXT],
+        "matrix": [_list(_list(number)), _TEXT],
+    }
+    return {"description": key.meaning, "anyOf": [*forms.get(key.type, [number]), {"type": "null"}]}
+
+
+def _reference(name: str) -> Schema:
+    return {"$ref": f"#/$defs/{name}"}
+
+
+def config_schema() -> Schema:
+    case = {name: _reference(name) for name in KEYS}
+    several = {name: {"anyOf": [_list(one), _reference("range"), one]} for name, one in case.items()}
+    resolutions = {name: several[name] for name in KEYS if name in SETTING_NAMES and KEYS[name].type in ("number", "integer")}
+    number = {"type": ["number", "string"]}
+    study = {
+        "title": _TEXT,
+        "description": _TEXT,
+        "base": _closed(case),
+        "cases": {"anyOf": [_TEXT, _list({"type": "object", "properties": case})]},
+        "sweep": _closed(several),
+        "series": {"type": "object", "additionalProperties": _closed(case | {"refine": _reference("refine")})},
+        "refine": _reference("refine"),
+        "outputs": _list({"enum": list(OUTPUTS)}),
+    }
+    top = {
+        "studies": {"type": "object", "propertyNames": {"pattern": f"^{STUDY_NAME}$"}, "additionalProperties": _closed(study)},
+        "include": {"description": "More config files, by patterns relative to this one.", "anyOf": [_TEXT, _list(_TEXT)]},
+        "job_seconds": _value(JOB_SECONDS),
+    }
+    span = dict.fromkeys(("from", "to", "count", "step"), number) | {"spacing": {"enum": ["linear", "log"]}}
+    shared = {"range": _closed(span, required=["from", "to"]), "refine": _closed(resolutions)}
+    return {
+        "$schema": "https://json-schema.org/draft/2020-12/schema",
+        "title": "bspipe config",
+        **_closed(top, patternProperties={"^(x-|[._])": {}}),
+        "$defs": shared | {name: _value(key) for name, key in KEYS.items()},
+    }
+
+
+if __name__ == "__main__":
+    print(json.dumps(config_schema(), indent=1, ensure_ascii=False))
