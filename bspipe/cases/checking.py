@@ -44,7 +44,13 @@ class Checked:
         return cases.take(~bad)
 
 
-def check_cases(columns: Mapping[str, Any], shared: Mapping[str, Any], size: int, outputs: Collection[str] = (), known_faults: Mapping[int, list[str]] | None = None) -> Checked:
+def check_cases(
+    columns: Mapping[str, Any],
+    shared: Mapping[str, Any],
+    size: int,
+    outputs: Collection[str] = (),
+    known_faults: Mapping[int, list[str]] | None = None,
+) -> Checked:
     """Checks `size` cases, given as columns and as values shared by all. Solves nothing.
 
     Raises CaseError for an unknown key or a faulty shared value; other faults stay with their rows.

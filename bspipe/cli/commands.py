@@ -106,7 +106,13 @@ def check(config: ConfigFile = None) -> None:
     width = max(len(plan.study.name) for plan in plans)
     for plan in plans:
         seconds = sum(planned.seconds + 2 for planned in plan.pending)
-        time = f"{seconds:.0f} s" if seconds < 120 else f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
+        time = (
+            f"{seconds:.0f} s"
+            if seconds < 120
+            else f"{seconds / 60:.0f} min"
+            if seconds < 7200
+            else f"{seconds / 3600:.1f} h"
+        )
         size = f"{counted(plan.study.size, 'row')} in {counted(len(plan.pending), 'job')}"
         print(f"{plan.study.name:<{width}}  {size}, about {time} on one core")
         if faults := plan.rows.checked.faults:
@@ -133,7 +139,9 @@ def clean(
     megabytes = sum(path.stat().st_size for path in paths) / 1e6
     for path in paths:
         print(path) if dry_run else path.unlink()
-    print(f"{'Would delete' if dry_run else 'Deleted'} {counted(len(paths), 'superseded job file')}, {megabytes:.1f} MB")
+    print(
+        f"{'Would delete' if dry_run else 'Deleted'} {counted(len(paths), 'superseded job file')}, {megabytes:.1f} MB"
+    )
 
 
 @app.command()

@@ -61,13 +61,19 @@ def print_prices(pairs: list[str], file: Path | None, form: str) -> None:
         print(json.dumps(_records(results, tables) if cases else _records(results, tables)[0], indent=1, default=str))
     else:
         asked = {*shared, *(cases.columns if cases else ()), "method"}
-        shown = [name for name in results.column_names if name not in SETTING_NAMES - asked and results[name].null_count < len(results)]
+        shown = [
+            name
+            for name in results.column_names
+            if name not in SETTING_NAMES - asked and results[name].null_count < len(results)
+        ]
         _print_table(results.select(shown), upright=not cases)
         for name, table in tables.items():
             print(f"\n{name}")
             _print_table(table if cases else table.drop_columns("row"), upright=False)
     if cases and troubled:
-        print(f"bspipe: {troubled:,} of {len(results):,} rows are not ok: see their status and message", file=sys.stderr)
+        print(
+            f"bspipe: {troubled:,} of {len(results):,} rows are not ok: see their status and message", file=sys.stderr
+        )
 
 
 def _records(results: pa.Table, tables: dict[str, pa.Table]) -> list[dict[str, Any]]:
@@ -75,7 +81,9 @@ def _records(results: pa.Table, tables: dict[str, pa.Table]) -> list[dict[str, A
     for name, table in tables.items():
         for entry in table.to_pylist():
             # JSON has no infinity.
-            cells = {key: str(value) if value in (np.inf, -np.inf) else value for key, value in entry.items() if key != "row"}
+            cells = {
+                key: str(value) if value in (np.inf, -np.inf) else value for key, value in entry.items() if key != "row"
+            }
             records[entry["row"]].setdefault(name, []).append(cells)
     return records
 

@@ -19,7 +19,9 @@ def take_over(folder: Path) -> FileLock:
     try:
         lock.acquire()
     except Timeout:
-        raise ConfigError(f"another run is live in {folder} and holds its lock: wait for it, or use another --directory") from None
+        raise ConfigError(
+            f"another run is live in {folder} and holds its lock: wait for it, or use another --directory"
+        ) from None
     locks = folder / SCRATCH.parent / "locks"
     if any(str(ours) in path.read_text() for path in locks.glob("*.lock") for ours in (SCRATCH, INDEX)):
         shutil.rmtree(locks)

@@ -41,7 +41,11 @@ class Run:
         try:
             self._plan(workflow, config, workflow_folder)
         except (ConfigError, OSError) as error:
-            fault = error if isinstance(error, ConfigError) else ConfigError(f"{error}: free disk space or check permissions")
+            fault = (
+                error
+                if isinstance(error, ConfigError)
+                else ConfigError(f"{error}: free disk space or check permissions")
+            )
             print(fault.for_terminal(), file=sys.stderr, flush=True)
             os._exit(1)  # Snakemake would add a traceback to any exception
 
@@ -108,7 +112,9 @@ def _find_config(workflow: Any, given: Mapping[str, Any], workflow_folder: Path,
 
     files = [Path(path) for path in workflow.overwrite_configfiles or ()] if is_main else []
     overrides = dict(workflow.config_settings.config or {}) if is_main else {}
-    command = shlex.join(["snakemake", "--cores", "all", *(["--configfile", *map(os.path.relpath, files)] if files else [])])
+    command = shlex.join(
+        ["snakemake", "--cores", "all", *(["--configfile", *map(os.path.relpath, files)] if files else [])]
+    )
     if is_main and CONFIG_VARIABLE in os.environ:
         files = [Path(os.environ[CONFIG_VARIABLE]), *files]
         command = shlex.join(["bspipe", "run", os.path.relpath(files[0])])
@@ -119,6 +125,8 @@ def _find_config(workflow: Any, given: Mapping[str, Any], workflow_folder: Path,
         return config, command
     shipped = workflow_folder.parent / USUAL_CONFIG
     files = files or [shipped if shipped.exists() and not USUAL_CONFIG.exists() else USUAL_CONFIG]
-    config = read_config(*(Path(os.path.relpath(path)) if path.resolve().is_relative_to(Path.cwd()) else path for path in files))
+    config = read_config(
+        *(Path(os.path.relpath(path)) if path.resolve().is_relative_to(Path.cwd()) else path for path in files)
+    )
     config.read_mapping(overrides, "--config", [Path()])
     return config, command

@@ -82,7 +82,9 @@ def list_steps(plans: list[StudyPlan], command: str, named: Collection[str] | No
     kernels = kernels_for(cases for _, planned in pending for cases in planned.job.checked.ready)
     compiled = []
     if len(pending) > 1:
-        for group in filter(None, ([name for name in kernels if (name in ("mesh", "plane")) == on] for on in (True, False))):
+        for group in filter(
+            None, ([name for name in kernels if (name in ("mesh", "plane")) == on] for on in (True, False))
+        ):
             compiled.append(str(marker := _marker(Path("kernels", *group))))
             steps.add("compile_kernels", marker, Compilation(group), " and ".join(group))
     for plan, planned in pending:
@@ -95,10 +97,16 @@ def list_steps(plans: list[StudyPlan], command: str, named: Collection[str] | No
         name, assembly, needs = plan.study.name, plan.assembly, []
         if force or plan.pending or not assembly.is_current():
             assembly.command = command
-            needs = [steps.publish("aggregate", assembly.folder / "results.parquet", assembly, name, *map(str, assembly.sources))]
+            needs = [
+                steps.publish(
+                    "aggregate", assembly.folder / "results.parquet", assembly, name, *map(str, assembly.sources)
+                )
+            ]
         pages.append(page := PageRequest(assembly.folder, INDEX.parent, assembly.stamp))
         if needs or not page.is_current():
             drawn.append(steps.publish("draw_page", page.path, page, name, *needs))
     index = IndexRequest(INDEX.parent, pages)
-    steps.goals = [steps.publish("draw_index", INDEX, index, "index", *drawn) if drawn or not index.is_current() else str(INDEX)]
+    steps.goals = [
+        steps.publish("draw_index", INDEX, index, "index", *drawn) if drawn or not index.is_current() else str(INDEX)
+    ]
     return steps

@@ -52,6 +52,10 @@ def summarise(studies: list[str]) -> None:
             lines.append(f"  {name}: {record['statuses'][status]:,} {status}")
             lines += [f"    {message}" for message in messages]
     statuses = ", ".join(f"{count:,} {status}" for status, count in totals.most_common())
-    say("\n".join([f"{counted(totals.total(), 'row')} in {counted(len(studies), 'study', 'studies')}: {statuses}", *lines]))
+    say(
+        "\n".join(
+            [f"{counted(totals.total(), 'row')} in {counted(len(studies), 'study', 'studies')}: {statuses}", *lines]
+        )
+    )
     if INDEX.exists():
         say(f"the report is at {INDEX.resolve()}")

@@ -14,8 +14,15 @@ def main(request: str, output: str, threads: str) -> int:
     except KeyboardInterrupt:
         return 130
     except (OSError, MemoryError) as error:
-        remedy = "give the job more memory" if isinstance(error, MemoryError) else "free disk space or check the folder's permissions"
-        print(f"bspipe: {output} was not written ({error}): {remedy}, and run again. Finished work is kept.", file=sys.stderr)
+        remedy = (
+            "give the job more memory"
+            if isinstance(error, MemoryError)
+            else "free disk space or check the folder's permissions"
+        )
+        print(
+            f"bspipe: {output} was not written ({error}): {remedy}, and run again. Finished work is kept.",
+            file=sys.stderr,
+        )
         return 1
     return 0
 

@@ -21,7 +21,9 @@ _PIECE = 8192  # cases solved together: enough to hide Python's cost, few enough
 _LEAST_PIECE = 8  # one vector of lanes
 
 
-def solve_checked(checked: Checked, outputs: frozenset[str], threads: int | None = None, references: References = "none") -> list[tuple[Batch, Solution]]:
+def solve_checked(
+    checked: Checked, outputs: frozenset[str], threads: int | None = None, references: References = "none"
+) -> list[tuple[Batch, Solution]]:
     """Every row in one solved batch; `bspipe.pricers.columns` makes tables of them.
 
     `references` is "cheap" for closed forms and the integral equation, and "best" to fall back on a fine mesh.

@@ -15,7 +15,9 @@ _SAMPLES: dict[str, dict[str, Any]] = {
     "tree": _ONE_ASSET | {"method": "tree", "time_steps": 3},
     "sobol": _ONE_ASSET | {"exercise": "european", "method": "monte_carlo", "sampler": "sobol", "paths": 32},
     "mesh": _ONE_ASSET | _MESH | {"dividend_times": [0.5], "dividend_amounts": [0.5]},
-    "plane": _OPTION | _MESH | {"product": "multi_asset", "payoff": "basket", "spots": [1, 1], "volatilities": [0.2, 0.2], "correlation": 0},
+    "plane": _OPTION
+    | _MESH
+    | {"product": "multi_asset", "payoff": "basket", "spots": [1, 1], "volatilities": [0.2, 0.2], "correlation": 0},
 }
 
 

@@ -47,7 +47,9 @@ class Assembly:
         results = self._results()
         tables = {name: table for name in self.record["outputs"] if (table := self._output(name, results)) is not None}
         if self.record["refined"]:
-            varied = [name for name in (*self.record["case_keys"], *self.record["swept"]) if name in results.column_names]
+            varied = [
+                name for name in (*self.record["case_keys"], *self.record["swept"]) if name in results.column_names
+            ]
             tables["convergence"] = analyse(results, varied, self.record["refined"])
         tables["results"] = results
         record = {"format_version": FORMAT_VERSION, **self.record, "stamp": self.stamp, "tables": list(tables)}
@@ -96,7 +98,9 @@ class Assembly:
         if not parts:
             return None
         stacked = pa.concat_tables(parts, promote_options="permissive")
-        identities = np.stack([self.rows.case_ids, self.rows.series.astype(np.uint64), self.rows.level.astype(np.uint64)], axis=1)
+        identities = np.stack(
+            [self.rows.case_ids, self.rows.series.astype(np.uint64), self.rows.level.astype(np.uint64)], axis=1
+        )
         valid = np.delete(np.arange(len(identities)), list(self.rows.checked.faults))
         owners = valid[np.sort(np.unique(identities[valid], axis=0, return_index=True)[1])]
         held = stacked["row_id"].to_numpy()

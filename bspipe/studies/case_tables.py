@@ -54,20 +54,26 @@ def read_case_table(path: Path) -> CaseTable:
     keys, extras = _sort_columns(sheet.headings)
     columns = _read_keys({name: sheet.columns[at] for name, at in keys.items()}, sheet)
     place = f"{path.name} {'row' if start == b'PAR1' else 'line'}"
-    return CaseTable(columns, {name: _trimmed(sheet.columns[at]) for name, at in extras.items()}, sheet.lines, place, sheet.faults)
+    return CaseTable(
+        columns, {name: _trimmed(sheet.columns[at]) for name, at in extras.items()}, sheet.lines, place, sheet.faults
+    )
 
 
 def inline_table(rows: list[Any]) -> CaseTable:
     if not rows or not all(isinstance(row, Mapping) for row in rows):
         raise ConfigError("must be a file name, or a list of mappings such as {spot: 100, strike: 90}")
-    spellings = {heading: name if (name := key_name(heading)) in KEYS else str(heading) for row in rows for heading in row}
+    spellings = {
+        heading: name if (name := key_name(heading)) in KEYS else str(heading) for row in rows for heading in row
+    }
     named = [{spellings[heading]: value for heading, value in row.items()} for row in rows]
     if any(len(new) < len(old) for new, old in zip(named, rows, strict=True)):
         raise ConfigError("a row has a duplicate key, in two spellings: keep one")
     headings = list(dict.fromkeys(spellings.values()))
     keys, extras = _sort_columns(headings)
     carried = {
-        name: pa.chunked_array([[None if (cell := row.get(headings[at])) is None else str(cell) for row in named]], pa.string())
+        name: pa.chunked_array(
+            [[None if (cell := row.get(headings[at])) is None else str(cell) for row in named]], pa.string()
+        )
         for name, at in extras.items()
     }
     places = np.arange(len(rows))
@@ -111,7 +117,9 @@ def _sort_columns(headings: list[str]) -> tuple[dict[str, int], dict[str, int]]:
         if shown in keys or shown in extras:
             faults.append(f"duplicate column {tidy(heading)}: keep one")
         elif name not in KEYS and name not in _RESERVED and (meant := misspelt_key(name)):
-            faults.append(f"column {tidy(heading)} looks like the key {meant}: correct it, or give it a name unlike any key")
+            faults.append(
+                f"column {tidy(heading)} looks like the key {meant}: correct it, or give it a name unlike any key"
+            )
         (keys if name in KEYS else extras)[shown] = at
     if faults:
         raise ConfigError(*faults)
@@ -141,7 +149,9 @@ def _read_keys(columns: dict[str, pa.ChunkedArray], sheet: Sheet) -> dict[str, n
                 column = column.cast(pa.string()).cast(pa.float64())  # 0.2, not 0.200000003
             numeric = scalar and (pa.types.is_floating(column.type) or pa.types.is_integer(column.type))
             read[name] = column.cast(pa.float64(), safe=False).to_numpy() if numeric else _coded(column)
-        elif scalar and (numbers := _plain_numbers(column := pc.utf8_trim_whitespace(column.fill_null("")))) is not None:
+        elif (
+            scalar and (numbers := _plain_numbers(column := pc.utf8_trim_whitespace(column.fill_null("")))) is not None
+        ):
             read[name] = numbers
             overall.marks |= {"."} if pc.any(pc.match_substring_regex(column, r"\.\d*$")).as_py() else set()
         else:

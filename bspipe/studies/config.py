@@ -157,7 +157,9 @@ class _Reader:
             raw = typed(key.name, raw) if KEYS.get(key.name) is key else raw
             return None if is_absent(raw) else parse_value(key, raw)
         except (CaseError, ConfigError) as error:
-            hint = ": to try several values, put the key under sweep" if isinstance(raw, list) and where == "base" else ""
+            hint = (
+                ": to try several values, put the key under sweep" if isinstance(raw, list) and where == "base" else ""
+            )
             named = f"{key.name}: " if isinstance(error, ConfigError) else ""
             self.fault(where, f"{named}{error}{hint if key.type in ('number', 'integer', 'choice', 'time') else ''}")
             return None
@@ -179,7 +181,11 @@ class _Reader:
 
     def range(self, key: Key, raw: Any, where: str) -> Any:
         given, before = self.mapping(raw, where, RANGE_KEYS), len(self.faults)
-        if key.type not in ("number", "integer", "time") or {"from", "to"} - set(given) or ("count" in given) == ("step" in given):
+        if (
+            key.type not in ("number", "integer", "time")
+            or {"from", "to"} - set(given)
+            or ("count" in given) == ("step" in given)
+        ):
             self.fault(where, "a range is for numbers, and needs from, to, and one of count and step")
             return [None]
         start, stop = (self.parsed(key, given[name], where) for name in ("from", "to"))
@@ -189,7 +195,9 @@ class _Reader:
         step = self.parsed(Key("step", "number", ""), given.get("step"), where)
         if len(self.faults) > before:
             return [None]
-        if not all(isinstance(end, int | float) and (end > 0 or not log) for end in (start, stop)) or not (count or step):
+        if not all(isinstance(end, int | float) and (end > 0 or not log) for end in (start, stop)) or not (
+            count or step
+        ):
             self.fault(where, "a range needs numbers at both ends, above 0 for spacing log, and a step that is not 0")
             return [None]
         if step is not None:
@@ -199,7 +207,9 @@ class _Reader:
             steps = math.log(stop / start) / math.log(step) if log else (stop - start) / step
             count = math.floor(min(steps, 1e18) + 1e-9) + 1 if steps > -1e-9 else 0
         if not 0 < count <= MAX_ROWS:
-            self.fault(where, "is over the limit of 20 million rows" if count else "step leads away from `to`: turn it round")
+            self.fault(
+                where, "is over the limit of 20 million rows" if count else "step leads away from `to`: turn it round"
+            )
             return [None]
         if step is not None:
             stop = start * step ** (count - 1) if log else start + step * (count - 1)

@@ -39,12 +39,25 @@ def analyse(results: pa.Table, varied: list[str], refined: list[str]) -> pa.Tabl
     ladders = _Ladders(results, np.cumsum(level == 0) - 1, level)
     with np.errstate(all="ignore"):
         found, verdicts = _analyse(ladders, refined)
-    names = ("case_id", "series", "level", *varied, *refined, "price", "reference", "reference_method", "error", "max_error")
+    names = (
+        "case_id",
+        "series",
+        "level",
+        *varied,
+        *refined,
+        "price",
+        "reference",
+        "reference_method",
+        "error",
+        "max_error",
+    )
     columns = {name: results[name] for name in names if name in results.column_names}
     for name, grid in found.items():
         values = grid[ladders.ladder, level]
         columns[name] = pa.array(values, mask=~np.isfinite(values))
-    return pa.table(columns | {"seconds": results["seconds"], "verdict": pa.array(verdicts[ladders.ladder], pa.string())})
+    return pa.table(
+        columns | {"seconds": results["seconds"], "verdict": pa.array(verdicts[ladders.ladder], pa.string())}
+    )
 
 
 def _before(values: np.ndarray) -> np.ndarray:
@@ -62,7 +75,11 @@ def _ratios(ladders: _Ladders, refined: list[str]) -> tuple[np.ndarray, np.ndarr
     ratio, measure = np.full(ladders["price"].shape, np.nan), np.full(ladders.ladder[-1] + 1, -1)
     for at, name in reversed(list(enumerate(RESOLUTIONS))):
         # Under a tolerance the steps are the solver's choice, and only follow it.
-        values = 1 / ladders[name] if name == "tolerance" else np.where(np.isnan(ladders["tolerance"]), ladders[name], np.nan)
+        values = (
+            1 / ladders[name]
+            if name == "tolerance"
+            else np.where(np.isnan(ladders["tolerance"]), ladders[name], np.nan)
+        )
         own = values / _before(values)
         changes = (np.abs(own - 1) > 0).any(axis=1) & (name in refined)
         ratio[changes], measure[changes] = own[changes], at
@@ -74,7 +91,9 @@ def _declared(ladders: _Ladders, ratio: np.ndarray, measure: np.ndarray) -> np.n
     declared = _finest(ladders["declared_order"], 1)
     weight = _finest(ladders["implicit_weight"], 1)[:, 0]
     clamped = ladders.holds("lcp_solver", "projection") & ~ladders.holds("exercise", "bermudan")
-    in_time = np.where(ladders.holds("scheme", "explicit", "implicit") | (np.abs(weight - 0.5) > 0) | clamped, 1.0, 2.0)[:, None]
+    in_time = np.where(
+        ladders.holds("scheme", "explicit", "implicit") | (np.abs(weight - 0.5) > 0) | clamped, 1.0, 2.0
+    )[:, None]
     in_space = np.where(ladders.holds("convection", "forward"), 1.0, 2.0)[:, None]
     pace = np.log(ladders["time_steps"] / _before(ladders["time_steps"])) / np.log(ratio)
     both = np.where(pace > 0, np.minimum(in_space, in_time * pace), in_space)
@@ -112,7 +131,9 @@ def _analyse(ladders: _Ladders, refined: list[str]) -> tuple[dict[str, np.ndarra
     extrapolated = np.where(plain, price + change / (ratio**declared - 1), np.nan)
     cautious = np.clip(np.fmin(from_changes, declared), 0.5, declared)
     latest = np.abs(change) / np.abs(ratio**cautious - 1)
-    estimate = np.where(np.isfinite(own_estimate), own_estimate, _SAFETY * np.fmax(latest, _before(latest) / ratio**declared / 2))
+    estimate = np.where(
+        np.isfinite(own_estimate), own_estimate, _SAFETY * np.fmax(latest, _before(latest) / ratio**declared / 2)
+    )
 
     worst = np.where(ladders["max_error"] > round_off, ladders["max_error"], np.nan)
     verdicts = _mesh_verdicts(order, np.log(_before(worst) / worst) / np.log(scale), size, np.abs(change), floor)

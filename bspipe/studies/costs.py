@@ -23,14 +23,20 @@ def seconds(cases: Batch, outputs: frozenset[str], fine_reference: bool) -> np.n
         cost = np.full(len(cases), 1e-5)
     elif method == "monte_carlo":
         dense = early or cases["product"] == "asian"
-        cost = 1e-3 + _DRAW * cases.get("paths", 3e4 * strictness**2) * cases.get("time_steps", 100 if dense else events)
+        cost = 1e-3 + _DRAW * cases.get("paths", 3e4 * strictness**2) * cases.get(
+            "time_steps", 100 if dense else events
+        )
     elif method == "tree":
         cost = 1e-5 + _NODE_STEP * cases.get("time_steps", np.minimum((2e4 if early else 400) * strictness, 4e5)) ** 1.5
     elif "space_steps" in cases or "time_steps" in cases:
         space = cases.get("space_steps", np.minimum(4 * cases.numbers("time_steps", 0), 2000)).astype(float)
         cost = 1e-5 + _NODE_STEP * (8 * space**2 if plane else space) * (cases.get("time_steps", space / 4) + 30)
     else:
-        cost = (0.5 if early else 0.05) * strictness**1.5 if plane else (2e-4 if early else 1e-4) * events * strictness**0.8
+        cost = (
+            (0.5 if early else 0.05) * strictness**1.5
+            if plane
+            else (2e-4 if early else 1e-4) * events * strictness**0.8
+        )
         cost = np.minimum(cost, 20)
     cost = cost * _SLOW_SOLVERS.get(cases.get("lcp_solver"), 1) * (5 if "greeks" in outputs else 1)
     cost = cost * (5 if "market_price" in cases else 1) + 1e-2 * len(outputs.intersection(TABLES))

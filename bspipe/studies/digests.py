@@ -9,13 +9,19 @@ import numpy as np
 from bspipe.cases.batch import Batch, Curve
 
 _PACKAGE = Path(__file__).parents[1]
-_STAGES = {"solver": ("cases", "numerics", "pricers", "studies/jobs.py"), "analysis": ("studies",), "report": ("report",)}
+_STAGES = {
+    "solver": ("cases", "numerics", "pricers", "studies/jobs.py"),
+    "analysis": ("studies",),
+    "report": ("report",),
+}
 
 
 def digest(*parts: object) -> str:
     state = hashlib.sha256()
     for part in parts:
-        data = part.tobytes() if isinstance(part, np.ndarray) else part if isinstance(part, bytes) else repr(part).encode()
+        data = (
+            part.tobytes() if isinstance(part, np.ndarray) else part if isinstance(part, bytes) else repr(part).encode()
+        )
         state.update(len(data).to_bytes(8, "little"))
         state.update(data)
     return state.hexdigest()[:16]
@@ -25,7 +31,9 @@ def digest(*parts: object) -> str:
 def source_digest(stage: str) -> str:
     """Of the code behind the "solver", the "analysis" or the "report"."""
     files = [path for name in _STAGES[stage] for path in (_PACKAGE / name, *sorted((_PACKAGE / name).rglob("*")))]
-    return digest(*(path.read_bytes() for path in files if path.is_file() and path.suffix in (".py", ".html", ".css", ".js")))
+    return digest(
+        *(path.read_bytes() for path in files if path.is_file() and path.suffix in (".py", ".html", ".css", ".js"))
+    )
 
 
 def mixed(state: np.ndarray, more: np.ndarray | str) -> np.ndarray:

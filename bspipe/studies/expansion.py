@@ -54,7 +54,11 @@ def expand(study: Study) -> Rows:
 
 
 def check_rows(
-    columns: dict[str, Column], shared: dict[str, Any], table: CaseTable | None, case: np.ndarray, outputs: frozenset[str]
+    columns: dict[str, Column],
+    shared: dict[str, Any],
+    table: CaseTable | None,
+    case: np.ndarray,
+    outputs: frozenset[str],
 ) -> Checked:
     """`case[row]` is each row's place in the table, whose own faults it takes on."""
     damaged = np.flatnonzero(np.isin(case, list(table.faults))).tolist() if table and table.faults else []

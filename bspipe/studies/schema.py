@@ -26,7 +26,9 @@ def _value(key: Key) -> Schema:
     number: Schema = {"type": ["integer" if key.type == "integer" else "number", "string"]}
     number |= {name: bound for name in ("minimum", "maximum") if math.isfinite(bound := getattr(key, name))}
     number |= {"exclusiveMinimum": 0} if key.positive else {}
-    curve = _closed({"times": _list({"type": ["number", "string"]}), "values": _list(number)}, required=["times", "values"])
+    curve = _closed(
+        {"times": _list({"type": ["number", "string"]}), "values": _list(number)}, required=["times", "values"]
+    )
     forms: dict[str, list[Schema]] = {
         "choice": [{"enum": list(key.choices)}],
         "boolean": [{"type": "boolean"}],
@@ -46,7 +48,9 @@ def _reference(name: str) -> Schema:
 def config_schema() -> Schema:
     case = {name: _reference(name) for name in KEYS}
     several = {name: {"anyOf": [_list(one), _reference("range"), one]} for name, one in case.items()}
-    resolutions = {name: several[name] for name in KEYS if name in SETTING_NAMES and KEYS[name].type in ("number", "integer")}
+    resolutions = {
+        name: several[name] for name in KEYS if name in SETTING_NAMES and KEYS[name].type in ("number", "integer")
+    }
     number = {"type": ["number", "string"]}
     study = {
         "title": _TEXT,
@@ -59,8 +63,15 @@ def config_schema() -> Schema:
         "outputs": _list({"enum": list(OUTPUTS)}),
     }
     top = {
-        "studies": {"type": "object", "propertyNames": {"pattern": f"^{STUDY_NAME}$"}, "additionalProperties": _closed(study)},
-        "include": {"description": "More config files, by patterns relative to this one.", "anyOf": [_TEXT, _list(_TEXT)]},
+        "studies": {
+            "type": "object",
+            "propertyNames": {"pattern": f"^{STUDY_NAME}$"},
+            "additionalProperties": _closed(study),
+        },
+        "include": {
+            "description": "More config files, by patterns relative to this one.",
+            "anyOf": [_TEXT, _list(_TEXT)],
+        },
         "job_seconds": _value(JOB_SECONDS),
     }
     span = dict.fromkeys(("from", "to", "count", "step"), number) | {"spacing": {"enum": ["linear", "log"]}}

@@ -66,7 +66,9 @@ def read_workbook(path: Path) -> Sheet:
 
     try:
         # A file object, as openpyxl would judge a path by its ending.
-        values, formulas = (openpyxl.load_workbook(io.BytesIO(path.read_bytes()), True, data_only=only) for only in (True, False))
+        values, formulas = (
+            openpyxl.load_workbook(io.BytesIO(path.read_bytes()), True, data_only=only) for only in (True, False)
+        )
     except (zipfile.BadZipFile, KeyError, OSError):
         raise ConfigError("is not a readable .xlsx workbook: save it again as .xlsx or CSV") from None
     found = []
@@ -82,7 +84,9 @@ def read_workbook(path: Path) -> Sheet:
         raise ConfigError(f"has cases on several sheets ({', '.join(entry[1] for entry in best)}): keep one to a file")
     _, title, skipped = best[0]
     formulas[title].reset_dimensions()
-    rows = zip(*(islice(book[title].iter_rows(values_only=True), skipped, None) for book in (values, formulas)), strict=False)
+    rows = zip(
+        *(islice(book[title].iter_rows(values_only=True), skipped, None) for book in (values, formulas)), strict=False
+    )
     headings = ["" if cell is None else str(cell) for cell in next(rows)[0]]
     keys = {at for at, heading in enumerate(headings) if key_name(heading) in KEYS}
 
@@ -117,7 +121,9 @@ def _gather(headings: Sequence[str], rows: Iterator[tuple[int, list[str]]]) -> S
             if not "".join(row).strip() or row == headings or (row[0].startswith("#") and not "".join(row[1:]).strip()):
                 continue
             if len(row) > named and "".join(row[named:]).strip():
-                faults[len(lines)] = "more cells than the header has columns: put quotes around a cell that holds the separator"
+                faults[len(lines)] = (
+                    "more cells than the header has columns: put quotes around a cell that holds the separator"
+                )
             kept.append(row if len(row) == width else (row + [""] * width)[:width])
             lines.append(line)
         if len(lines) > MAX_ROWS:

@@ -120,7 +120,13 @@ def _iso(match: re.Match[str], habits: Habits) -> str:
         year, month, day = (int(match[part]) for part in "abc")
     else:
         day, month, year = (int(match[part]) for part in "abc")
-        orders = {"dm"} if day > 12 else {"md"} if month > 12 else habits.orders or ({"dm"} if match["mark"] == "." else set())
+        orders = (
+            {"dm"}
+            if day > 12
+            else {"md"}
+            if month > 12
+            else habits.orders or ({"dm"} if match["mark"] == "." else set())
+        )
         if len(orders) != 1 and day != month:
             raise ConfigError(f"the date {match[0]} is ambiguous, day first or month first: write it as YYYY-MM-DD")
         day, month = (month, day) if orders == {"md"} else (day, month)

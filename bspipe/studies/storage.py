@@ -54,7 +54,11 @@ class Staging:
 
 
 def write_table(table: pa.Table, path: Path, **notes: str) -> None:
-    stamp = {"format_version": str(FORMAT_VERSION), "package_version": __version__, "solver_hash": source_digest("solver")}
+    stamp = {
+        "format_version": str(FORMAT_VERSION),
+        "package_version": __version__,
+        "solver_hash": source_digest("solver"),
+    }
     pq.write_table(table.replace_schema_metadata(stamp | notes), path, compression="zstd", write_page_checksum=True)
 
 
@@ -90,14 +94,18 @@ def load(results: str | os.PathLike[str], study: str, table: str = "results") ->
         tables = sorted(file.stem for file in folder.glob("*.parquet"))
         studies = sorted(file.parent.name for file in folder.parent.glob("*/results.parquet"))
         if tables:
-            raise FileNotFoundError(f"study {study} has no table {table}{did_you_mean(table, tables)}: it has {listed(tables, 'and')}")
+            raise FileNotFoundError(
+                f"study {study} has no table {table}{did_you_mean(table, tables)}: it has {listed(tables, 'and')}"
+            )
         held = f"it holds {listed(studies, 'and')}" if studies else "run the pipeline first"
         raise FileNotFoundError(f"{results} has no study {study}{did_you_mean(study, studies)}: {held}")
     notes = notes_of(path)
     if not notes.get("format_version", "").isdigit():
         raise ValueError(f"{path} is damaged, or was not written by bspipe: run the pipeline again")
     if int(notes["format_version"]) > FORMAT_VERSION:
-        raise ValueError(f"{path} has format version {notes['format_version']}, newer than this bspipe reads: upgrade bspipe")
+        raise ValueError(
+            f"{path} has format version {notes['format_version']}, newer than this bspipe reads: upgrade bspipe"
+        )
     frame = read_table(path).to_pandas()
     frame.attrs.update(notes)
     return frame

@@ -66,7 +66,9 @@ class _Builder:
                 self._add(*self.anchors[event.anchor])
             elif isinstance(event, yaml.CollectionStartEvent):
                 self._check_limits(1)
-                self.stack.append(_Open({} if isinstance(event, yaml.MappingStartEvent) else [], event.anchor, self.nodes))
+                self.stack.append(
+                    _Open({} if isinstance(event, yaml.MappingStartEvent) else [], event.anchor, self.nodes)
+                )
             elif isinstance(event, yaml.CollectionEndEvent):
                 done = self.stack.pop()
                 value = self._merged(done.value) if isinstance(done.value, dict) else done.value
@@ -81,7 +83,9 @@ class _Builder:
         if len(self.stack) - 1 + depth > MAX_DEPTH:
             raise ConfigError(f"line {self.line}: nested over the limit of {MAX_DEPTH} levels deep")
         if self.nodes > MAX_NODES:
-            raise ConfigError("is over the limit of a million nodes once aliases expand: move its rows to a `cases` file")
+            raise ConfigError(
+                "is over the limit of a million nodes once aliases expand: move its rows to a `cases` file"
+            )
 
     def _add(self, value: Any, nodes: int, depth: int) -> None:
         self.nodes += nodes

@@ -1,0 +1,141 @@
+"""The look that all figures share."""
+
+import io
+import math
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+
+from bspipe.report.formats import axis_label, plain
+from bspipe.report.stored import Stored
+
+# Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999933")
+GREY = "#707780"
+MOST_LINES = 12
+_MARKERS = "osD^vP<X"
+_DASHES = ("-", "--", ":", "-.")
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+matplotlib.rcParams.update(
+    {
+        "text.parse_math": False,  # a user's $ is a dollar
+        "svg.fonttype": "none",
+        "svg.hashsalt": "bspipe",
+        "font.sans-serif": ["DejaVu Sans", "Helvetica", "Arial"],
+        "font.size": 9.5,
+        "axes.titlesize": 9.5,
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "axes.formatter.useoffset": False,
+        "grid.color": "#e6e8eb",
+        "lines.linewidth": 1.4,
+        "lines.markersize": 4,
+        "legend.fontsize": 8.5,
+        "legend.frameon": False,
+    }
+)
+warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser draws the text, with its own fonts
+
+
+@dataclass(frozen=True)
+class Drawn:
+    section: str
+    name: str
+    caption: str
+    svg: str
+
+
+class Canvas:
+    """One figure of one or more panels. Its legend goes below, where it covers no data."""
+
+    def __init__(self, x: str, y: str, panels: int = 1, projection: str | None = None) -> None:
+        rows, columns = -(-panels // 2), min(panels, 2)
+        self.figure = Figure((5.2, 3.5 if panels == 1 else 0.6 + 1.9 * rows), layout="constrained")
+        self.panels: list[Any] = [
+            self.figure.add_subplot(rows, columns, at + 1, projection=projection) for at in range(panels)
+        ]
+        self.axes = self.panels[0]
+        self.entries: dict[str, Any] = {}
+        for at, axes in enumerate(self.panels):
+            axes.grid(True)
+            axes.set_axisbelow(True)
+            axes.set(xlabel=x if at >= panels - 2 else "", ylabel=y if at % 2 == 0 else "")
+
+    def line(self, x: Any, y: Any, label: str = "", panel: int = 0, **style: Any) -> None:
+        self.name(self.panels[panel].plot(np.asarray(x), np.asarray(y), **style)[0], label)
+
+    def name(self, artist: Any, label: str) -> None:
+        if label:
+            self.entries.setdefault(label, artist)
+
+    def logarithmic(self, which: str, ticks: Any = None) -> None:
+        for axes in self.panels:
+            for letter in which:
+                axis, (low, high) = getattr(axes, f"{letter}axis"), getattr(axes.dataLim, f"interval{letter}")
+                if not 0 < high < np.inf:
+                    continue
+                axes.set(**{f"{letter}scale": "log"})
+                axis.set_minor_locator(NullLocator())
+                narrow = low > 0 and high < 30 * low
+                axis.set_major_locator(LogLocator(subs=(1, 2, 5) if narrow else (1,), numticks=9))
+                axis.set_major_formatter(FuncFormatter(_power_of_ten))
+                if (
+                    letter == "x"
+                    and ticks is not None
+                    and len(ticks) <= 7
+                    and np.diff(np.log(ticks)).min(initial=9) > np.log(high / low) / 9
+                ):
+                    axes.set_xticks(ticks)
+
+    def finish(self, section: str, name: str, caption: str) -> Drawn:
+        if self.entries:
+            columns = min(len(self.entries), max(1, 66 // (max(map(len, self.entries)) + 7)))
+            legend = self.figure.legend(
+                self.entries.values(), ["x"] * len(self.entries), loc="outside lower center", ncols=columns
+            )
+            for text, label in zip(legend.get_texts(), self.entries, strict=True):
+                text.set_text(label)  # set apart, as a label that starts with _ would be dropped
+            self.figure.set_figheight(self.figure.get_figheight() + 0.19 * -(-len(self.entries) // columns))
+        text = io.StringIO()
+        self.figure.savefig(text, format="svg", dpi=130, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+        svg = text.getvalue()
+        return Drawn(section, name, caption, svg[svg.index("<svg") :])
+
+
+def _power_of_ten(value: float, position: object) -> str:
+    if 0.01 <= value < 1e5:
+        return plain(float(value), 4)
+    lead, exponent = f"{value:.2e}".split("e")
+    power = "10" + str(int(exponent)).translate(_SUPERSCRIPTS)
+    return power if math.isclose(float(lead), 1) else f"{float(lead):g}×{power}"
+
+
+class Styles:
+    """A series has one colour on the whole page, and its cases differ by dash and marker. With no series, cases take
+    the colours."""
+
+    def __init__(self, study: Stored) -> None:
+        self.series, self.cases = study.series if len(study.series) > 1 else [], dict[str, int]()
+
+    def __call__(self, row: Any, case: str, markers: bool = True) -> dict[str, Any]:
+        place = self.cases.setdefault(case, len(self.cases))
+        colour = self.series.index(row["series"]) if self.series else place
+        variant = place + colour // len(COLOURS) if self.series else place // len(COLOURS)
+        marker = _MARKERS[(colour + variant) % len(_MARKERS)] if markers else None
+        return {"color": COLOURS[colour % len(COLOURS)], "linestyle": _DASHES[variant % len(_DASHES)], "marker": marker}
+
+
+def sizes(values: pd.Series) -> pd.Series:
+    """For a logarithmic axis, on which 0 has no place."""
+    return values.abs().where(values != 0)
+
+
+def size_label(name: str) -> str:
+    return axis_label(name, size=True)

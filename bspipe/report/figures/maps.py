@@ -1,0 +1,104 @@
+"""Surfaces and maps: the output tables that have two dimensions."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.patches import Patch
+
+from bspipe.report.figures.canvas import COLOURS, Canvas, Drawn
+from bspipe.report.figures.curves import edges, view_of
+from bspipe.report.formats import axis_label, is_missing, plain, words
+from bspipe.report.stored import Stored, spread_over
+
+_SECTION = "Surfaces and maps"
+
+
+def map_figures(study: Stored) -> Iterator[Drawn]:
+    shown = spread_over(study.finest, 4)
+    for at, (row, table) in enumerate(study.tables("boundary", shown)):
+        if "exercise" in table and table["exercise"].any():
+            yield _regions(study, row, table, at)
+    for at, (row, table) in enumerate(study.tables("profile", shown)):
+        if {"spot_2", "average"} & set(table):
+            yield _value_map(study, row, table, at)
+    for at, (row, table) in enumerate(study.tables("surface", spread_over(study.finest, 2))):
+        yield from _surface(study, row, table, at)
+
+
+def _about(study: Stored, row: Any) -> str:
+    return f" for {study.label(row)}" if study.label(row) else ""
+
+
+def _plane(row: Any, table: pd.DataFrame, value: str) -> tuple[str, pd.DataFrame]:
+    """The second axis' name, and the values within a few deviations of today's spots."""
+    second = "spot_2" if "spot_2" in table else "average"
+    spots = row["spots"] if second == "spot_2" else [row["spot"]] * 2
+    volatilities = row["volatilities"] if second == "spot_2" else [row["volatility"], 0.8 * row["volatility"]]
+    for name, spot, volatility in zip(("spot", second), spots, volatilities, strict=True):
+        spread = np.exp(min(3 * volatility * np.sqrt(row["maturity"]), 0.9))
+        near = table[name].between(spot / spread, spot * spread)
+        table = table[near] if table.loc[near, name].nunique() > 2 else table
+    return second, table.pivot(index=second, columns="spot", values=value)
+
+
+def _value_map(study: Stored, row: Any, table: pd.DataFrame, at: int) -> Drawn:
+    second, grid = _plane(row, table, "price")
+    canvas = Canvas(axis_label("spot"), axis_label(second))
+    filled = canvas.axes.contourf(grid.columns, grid.index, grid.clip(lower=0), 14, cmap="viridis")
+    canvas.figure.colorbar(filled, label=axis_label("price"))
+    return canvas.finish(
+        _SECTION, f"value-map-{at + 1}", f"Today's price over the spot and the {words(second)}{_about(study, row)}."
+    )
+
+
+def _regions(study: Stored, row: Any, table: pd.DataFrame, at: int) -> Drawn:
+    grids = {time: _plane(row, part, "exercise") for time, part in table.groupby("time")}
+    second = next(iter(grids.values()))[0]
+    canvas = Canvas(axis_label("spot"), axis_label(second), len(grids))
+    for axes, (time, (_, grid)) in zip(canvas.panels, grids.items(), strict=True):
+        axes.contourf(grid.columns, grid.index, grid, [0.5, 1.5], colors=[COLOURS[0]], alpha=0.55)
+        axes.set_title(f"{plain(time, 3)} years from today")
+    canvas.name(Patch(color=COLOURS[0], alpha=0.55), "exercise")
+    return canvas.finish(_SECTION, f"exercise-map-{at + 1}", f"Where exercise is best{_about(study, row)}.")
+
+
+def _surface(study: Stored, row: Any, table: pd.DataFrame, at: int) -> Iterator[Drawn]:
+    x = "spot" if "spot" in table else "short_rate"
+    slices = dict(list(table.groupby("time")))
+    times = np.array(list(slices))
+    places = np.linspace(*view_of(study, row, x, slices[times[0]][x]), 41)
+    prices = np.array([np.interp(places, part[x], part["price"]) for part in slices.values()])
+    canvas = Canvas(axis_label(x), axis_label("time"), projection="3d")
+    axes = canvas.axes
+    canvas.figure.set_layout_engine("none")
+    canvas.figure.set_figheight(4.2)
+    axes.set_position([0.0, 0.09, 0.93, 0.93])
+    axes.computed_zorder = False
+    mesh = np.meshgrid(places, times)
+    axes.plot_surface(
+        *mesh, prices, cmap="viridis", rcount=len(times), ccount=21, linewidth=0, antialiased=False, rasterized=True
+    )
+    axes.set_zlabel(axis_label("price"))
+    axes.locator_params(nbins=5)
+    axes.view_init(24, -125 if row.get("kind") == "call" else -55)
+    for _, boundary in study.tables("boundary", row.to_frame().T):
+        for name, edge in edges(boundary):
+            edge = edge.where(edge.between(places[0], places[-1])).to_numpy()
+            nearest = np.abs(times - boundary["time"].to_numpy()[:, None]).argmin(axis=1)
+            heights = [np.interp(level, places, prices[k]) for level, k in zip(edge, nearest, strict=True)]
+            style = (
+                {"marker": "o", "linestyle": ""}
+                if len(boundary) < 60 and row.get("exercise") != "american"
+                else {"linewidth": 2}
+            )
+            line = axes.plot(edge, boundary["time"].to_numpy(), heights, color=COLOURS[1], zorder=5, **style)[0]
+            canvas.name(line, "exercise boundary" if x == "spot" else words(name))
+    yield canvas.finish(_SECTION, f"surface-{at + 1}", f"The price over {words(x)} and time{_about(study, row)}.")
+    if x == "short_rate":
+        rate = places[20] if is_missing(row.get("short_rate")) else row["short_rate"]
+        canvas = Canvas(axis_label("time"), axis_label("price"))
+        canvas.line(times, [np.interp(rate, part[x], part["price"]) for part in slices.values()], color=COLOURS[0])
+        caption = f"The dirty price over time at a short rate of {plain(float(rate), 3)}{_about(study, row)}. It drops at each coupon."
+        yield canvas.finish(_SECTION, f"price-over-time-{at + 1}", caption)

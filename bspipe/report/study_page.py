@@ -1,0 +1,92 @@
+"""One study's page, with its figures and downloads, and its card for the index."""
+
+from collections import Counter
+from typing import Any
+
+import yaml
+
+from bspipe.cases.errors import listed
+from bspipe.cases.vocabulary import KEYS
+from bspipe.report.figures import figures
+from bspipe.report.findings import findings
+from bspipe.report.formats import plain, shortened, small, words
+from bspipe.report.requests import PageRequest
+from bspipe.report.site import publish, render
+from bspipe.report.stored import Stored
+from bspipe.report.tables import tables
+from bspipe.studies.digests import digest
+
+
+def write_page(request: PageRequest) -> None:
+    study = Stored(request.folder)
+    assets, files = f"assets/{request.folder.name}", {}
+    sections: dict[str, list[dict[str, str]]] = {}
+    for figure in figures(study):
+        # A name that follows the content: a page left from a killed run never shows another run's figure.
+        path = f"{assets}/{figure.name}-{digest(figure.svg)[:6]}.svg"
+        files[path] = figure.svg
+        sections.setdefault(figure.section, []).append({"path": path, "caption": figure.caption})
+    card = _card(study) | {"thumbnail": next(iter(files), None)}
+    shown = tables(study)
+    for table in shown:
+        files |= {f"{assets}/{table.name}.{ending}": text for ending, text in table.files.items()}
+    written = yaml.dump(
+        {"studies": {request.folder.name: study.record["study"]}},
+        Dumper=_Plain,
+        sort_keys=False,
+        allow_unicode=True,
+        default_flow_style=None,
+        width=100,
+    )
+    files[request.path.name] = render(
+        "study.html",
+        card=card,
+        record=study.record,
+        findings=findings(study),
+        sections=sections,
+        tables=shown,
+        assets=assets,
+        written=written[:100_000],
+        resolved=_resolved(study),
+    )
+    publish(request.report, files, request.manifest, stamp=request.stamp, card=card)
+
+
+class _Plain(yaml.SafeDumper):
+    """A config's scalars are all text until a key reads them, so numbers need no quotes."""
+
+    yaml_implicit_resolvers: Any = {"n": yaml.SafeDumper.yaml_implicit_resolvers["n"][-1:]}  # noqa: RUF012
+
+
+def _resolved(study: Stored) -> dict[str, str]:
+    """Each key's value, or its range, the settings that were chosen among them."""
+    found = {}
+    for name in filter(study.has, KEYS):
+        column = study.results[name].dropna()
+        values = list(
+            dict.fromkeys(map(plain, column[:2000] if column.dtype == object else column.unique()[:2000].tolist()))
+        )
+        ranged = len(values) > 6 and column.dtype.kind in "fi"
+        found[name] = f"{plain(column.min())} to {plain(column.max())}" if ranged else shortened(", ".join(values), 200)
+    return found
+
+
+def _card(study: Stored) -> dict[str, Any]:
+    results, finest = study.results, study.finest
+    products, methods = (results[name].dropna().unique().tolist() for name in ("product", "method"))
+    ran = [f"{listed(map(words, products), 'and')} by {listed([words(m) for m in methods if m != 'auto'], 'and')}"]
+    ran += [f"over {listed(map(words, study.swept), 'and')}"] if study.swept else []
+    ran += [f"refining {listed(map(words, study.refined), 'and')}"] if study.refined else []
+    verdicts = Counter(results.loc[results["level"] == 0, "verdict"].dropna()) if study.refined else Counter()
+    measured = (
+        finest["error"].abs().where((finest["method"] != "analytic") | (finest["reference_method"] != "analytic"))
+    )
+    sizes = measured.fillna(finest["error_estimate"])
+    return {
+        **{name: study.record[name] for name in ("name", "title", "rows", "statuses")},
+        "ran": ", ".join(ran),
+        "verdicts": dict(verdicts.most_common()),
+        "worst": small(float(sizes.max())),
+        "worst_is_estimate": bool(sizes.max() > 0 and not measured.max() >= sizes.max()),
+        "attention": study.record["rows"] - study.record["statuses"].get("ok", 0),
+    }

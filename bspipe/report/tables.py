@@ -1,0 +1,98 @@
+"""The tables of a study's page."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from bspipe.cases.settings import GREEKS, GREEKS_PER_ASSET, RESOLUTION
+from bspipe.report.exports import as_csv, as_latex, as_markdown
+from bspipe.report.formats import is_missing, plain, shortened, small, within
+from bspipe.report.stored import Stored
+
+_MOST_SHOWN = 500
+_MOST_EXPORTED = 10_000
+_WORST = 20
+_ERRORS = ("error", "error_estimate", "max_error")
+
+
+@dataclass
+class Table:
+    """`rows` hold the text of each cell; `files` are the downloads by ending."""
+
+    name: str
+    title: str
+    note: str
+    headings: list[str]
+    numeric: list[bool]
+    rows: list[list[str]]
+    files: dict[str, str] = field(default_factory=dict)
+
+
+def _text(name: str, row: dict[str, Any]) -> str:
+    value = row[name]
+    if is_missing(value):
+        return ""
+    if name in ("price", "extrapolated", "reference"):
+        bar = next((abs(row[key]) for key in ("error_estimate", "error") if not is_missing(row.get(key))), np.nan)
+        return within(value, bar if name == "price" else bar / 10)
+    if name in _ERRORS:
+        return small(value)
+    if name == "observed_order":
+        return f"{value:.2f}"
+    digits = 2 if name == "seconds" else 4 if name in (*GREEKS, *GREEKS_PER_ASSET) else 6
+    return shortened(plain(value, digits), 400 if name == "message" else 60)
+
+
+def _table(name: str, title: str, note: str, rows: pd.DataFrame, columns: list[str]) -> Table:
+    if len(rows) > _MOST_SHOWN:
+        note = f"{note} The first {_MOST_SHOWN} of {len(rows):,} rows are shown.".strip()
+    shown = rows[:_MOST_SHOWN]
+    columns = [name for name in dict.fromkeys(columns) if name in shown and shown[name].notna().any()][:30]
+    texts = [[_text(name, row) for name in columns] for row in shown.to_dict("records")]
+    numeric = [pd.api.types.is_numeric_dtype(shown[name]) for name in columns]
+    table = Table(name, title, note, [shortened(name.replace("_", " "), 40) for name in columns], numeric, texts)
+    table.files["csv"] = as_csv(pa.Table.from_pandas(rows[:_MOST_EXPORTED][columns], preserve_index=False))
+    return table
+
+
+def _stored_csv(study: Stored, table: Table, name: str) -> Table:
+    """The download is the stored table, with all its columns."""
+    with pq.ParquetFile(study.folder / f"{name}.parquet") as file:
+        table.files["csv"] = as_csv(pa.Table.from_batches([next(file.iter_batches(_MOST_EXPORTED))]))
+    if len(study.results) > _MOST_EXPORTED:
+        table.note += f" The CSV holds the first {_MOST_EXPORTED:,}; {name}.parquet holds them all."
+    return table
+
+
+def tables(study: Stored) -> list[Table]:
+    results, found = study.results, []
+    names = ["series", *study.extras[:6], *study.case_keys, *study.swept]
+    steps = [*study.refined, *(name for name in RESOLUTION if not study.refined)]
+    if (troubled := results["status"] != "ok").any():
+        columns = ["status", "message", *names, *study.refined, "price", "error_estimate"]
+        found.append(_table("attention", "Rows that need attention", "", results[troubled], columns))
+    if study.refined:
+        note = "The error is the price less the reference. The order is measured from the level before."
+        measured = ["price", "error", "observed_order", "max_error", "extrapolated", "error_estimate", "seconds"]
+        columns = ["series", *study.naming, *study.refined, *measured, "reference_method", "verdict"]
+        table = _stored_csv(study, _table("convergence", "Convergence", note, results, columns), "convergence")
+        cells = (table.headings, table.rows, table.numeric)
+        table.files |= {"tex": as_latex(*cells), "md": as_markdown(*cells)}
+        found.append(table)
+    priced = ["implied_volatility", "price", "error_estimate", "error", "reference_method", *GREEKS, *GREEKS_PER_ASSET]
+    columns = [*names, *priced, "method", *steps, "status", "message"]
+    size = study.finest["error"].abs().fillna(study.finest["error_estimate"])
+    if len(study.finest) > 5 * _WORST and size.max() > 1e-10:
+        note = "By error, or by error estimate where there is no reference."
+        found.append(_table("worst", "Worst cases", note, study.finest.loc[size.nlargest(_WORST).index], columns))
+    note = "Each ladder's finest level; the CSV has every level." if study.refined else ""
+    return [
+        *found,
+        _stored_csv(
+            study, _table("results", "Results", note, study.finest if study.refined else results, columns), "results"
+        ),
+    ]

@@ -1,0 +1,26 @@
+"use strict";
+for (const section of document.querySelectorAll("section.table")) {
+  const body = section.querySelector("tbody");
+  const rows = [...body.rows];
+  const headings = [...section.querySelectorAll("th")];
+
+  section.querySelector("input").addEventListener("input", (event) => {
+    const wanted = event.target.value.toLowerCase().split(/\s+/);
+    for (const row of rows) {
+      const text = [...row.cells].map((cell) => cell.textContent.toLowerCase()).join(" ");
+      row.hidden = !wanted.every((word) => text.includes(word));
+    }
+    section.querySelector("output").value = `${rows.filter((row) => !row.hidden).length} of ${rows.length} rows`;
+  });
+
+  headings.forEach((heading, column) => heading.addEventListener("click", () => {
+    const way = heading.ariaSort === "ascending" ? -1 : 1;
+    for (const other of headings) other.removeAttribute("aria-sort");
+    heading.ariaSort = way > 0 ? "ascending" : "descending";
+    const order = (a, b) => Number(a) - Number(b) || a.localeCompare(b, "en", { numeric: true });
+    body.append(...[...rows].sort((first, second) => {
+      const [a, b] = [first, second].map((row) => row.cells[column].textContent);
+      return a && b ? way * order(a, b) : !a - !b; // blanks last, either way
+    }));
+  }));
+}

@@ -1,0 +1,72 @@
+# yaml-language-server: $schema=../../workflow/schemas/config.schema.json
+studies:
+  explicit_scheme:
+    title: The explicit scheme and its stability limit
+    description: >-
+      The call of Pacheco Cuan (2025) on [0, 880]. Halving the mesh needs four times the steps. The last level is the
+      paper's 200 × 10,000. The series "too few steps" is refused, with the count that would do.
+    base: {kind: call, spot: 220, strike: 220, maturity: 0.25, rate: 0.0525, dividend_yield: 0.005, volatility: 0.3,
+           method: fd, scheme: explicit, coordinates: spot, mesh: uniform, s_max: 880, smoothing: false}
+    series:
+      stable: {}
+      too few steps:
+        refine: {space_steps: [48, 100, 200], time_steps: [100, 400, 800]}
+    refine:
+      space_steps: [24, 48, 100, 200]
+      time_steps: [144, 576, 2500, 10000]
+    outputs: [greeks, profile]
+
+  uniform_against_sinh_mesh:
+    title: Crank-Nicolson on uniform and sinh meshes
+    description: >-
+      With no smoothing the strike moves within its cell from level to level, and the uniform ladder is erratic.
+      Smoothing cures that. What is left at the far end is the cost of cutting the domain at 300.
+    base: {kind: call, spot: 100, strike: 100, maturity: 1, rate: 0.05, volatility: 0.25, method: fd,
+           scheme: crank_nicolson, coordinates: spot, s_max: 300, time_steps: 1000, smoothing: false}
+    series:
+      uniform: {mesh: uniform}
+      sinh: {mesh: sinh, mesh_width: 0.3333333333333333}
+      uniform, smoothed: {mesh: uniform, smoothing: true}
+    refine:
+      space_steps: [51, 101, 201, 401, 801, 1601]
+    outputs: [profile, surface]
+
+  american_put_as_heat_equation:
+    title: The American put as a heat equation
+    description: >-
+      The put of Perez Gamiz (2022) on its own mesh, ln(S/K) from -5 to 0.75. Plain Crank-Nicolson rings at the strike;
+      a damped start does not. The true price is 0.9169956, and today's critical spot 6.558096.
+    base: {kind: put, exercise: american, spot: 10, strike: 10, maturity: 0.5, rate: 0.03, volatility: 0.35, method: fd,
+           coordinates: heat, mesh: uniform, s_min: 0.06737947, s_max: 21.17, space_steps: 4600, time_steps: 61,
+           smoothing: false, lcp_solver: brennan_schwartz}
+    series:
+      Rannacher: {scheme: rannacher}
+      Crank-Nicolson: {scheme: crank_nicolson}
+    outputs: [boundary, surface]
+
+  explicit_scheme_sensitivity:
+    title: How the price and its error move with each input
+    description: The explicit scheme with linear interpolation between nodes, against the formula.
+    base: {kind: call, method: fd, scheme: explicit, coordinates: spot, mesh: uniform, s_max: 600, space_steps: 120,
+           time_steps: 4000, smoothing: false, interpolation: linear}
+    sweep:
+      spot: {from: 82, to: 122, step: 8}
+      strike: [90, 100, 110]
+      volatility: [0.15, 0.25, 0.35]
+      rate: [0.01, 0.05, 0.09]
+      maturity: [0.25, 0.5, 1]
+
+  dated_options_and_greeks:
+    title: Six options from dates, with their Greeks
+    description: >-
+      The contracts of Tables 1 to 6 in Vazquez (2010), by finite differences. The notes print 2.2662 for table 4,
+      repeat that for table 5, and print 0.1978 for table 6; the values here are the right ones.
+    base: {spot: 17, strike: 15, valuation_date: 2010-03-12, maturity: 2010-07-01, rate: 0.03, volatility: 0.25, method: fd}
+    cases:
+      - {contract: 1 call, kind: call}
+      - {contract: 2 put, kind: put}
+      - {contract: 3 put with a yield, kind: put, dividend_yield: 0.015}
+      - {contract: 4 call with a yield, kind: call, dividend_yield: 0.015}
+      - {contract: 5 call with dividends, kind: call, dividend_times: [2010-03-01, 2010-04-01, 2010-05-01], dividend_amounts: [0.8, 0.8, 0.8]}
+      - {contract: 6 American put, kind: put, exercise: american}
+    outputs: [greeks]

@@ -1,0 +1,90 @@
+# yaml-language-server: $schema=../../workflow/schemas/config.schema.json
+x-put: &put {kind: put, spot: 100, strike: 100, maturity: 1, rate: 0.05, volatility: 0.2}
+
+studies:
+  time_schemes:
+    title: Time schemes side by side
+    description: Long steps on a fine mesh. Plain Crank-Nicolson keeps the kink's noise, which shows as ringing in gamma.
+    base: {<<: *put, method: fd, time_mesh: uniform, mesh: uniform}
+    series:
+      Crank-Nicolson: {scheme: crank_nicolson}
+      implicit: {scheme: implicit}
+      Rannacher: {scheme: rannacher}
+      BDF2: {scheme: bdf2}
+      TR-BDF2: {scheme: tr_bdf2}
+    refine:
+      space_steps: [250, 500, 1000, 2000]
+      time_steps: [8, 16, 32, 64]
+    outputs: [profile]
+
+  complementarity_solvers:
+    title: Complementarity solvers side by side
+    description: Four solvers give the same answer at different costs. Clamping after each step is only first order.
+    base: {<<: *put, exercise: american, method: fd}
+    series:
+      Brennan-Schwartz: {lcp_solver: brennan_schwartz}
+      policy iteration: {lcp_solver: policy_iteration}
+      penalty: {lcp_solver: penalty}
+      PSOR: {lcp_solver: psor}
+      projection: {lcp_solver: projection}
+    refine:
+      space_steps: [50, 100, 200, 400, 800]
+      time_steps: [12, 24, 48, 96, 192]
+
+  work_precision:
+    title: Accuracy for time, by every method
+    description: Sixteen American puts solved together. Monte Carlo exercises on 50 dates, by a regressed rule.
+    base: {<<: *put, exercise: american}
+    sweep:
+      strike: {from: 85, to: 115, count: 16}
+    series:
+      integral: {method: integral, refine: {tolerance: [1e-2, 1e-5, 1e-6]}}
+      differences: {method: fd, refine: {tolerance: [1e-2, 1e-3, 1e-4, 1e-5]}}
+      elements: {method: fem, refine: {tolerance: [1e-2, 1e-3, 1e-4]}}
+      tree: {method: tree, refine: {tolerance: [1e-2, 1e-3, 1e-4]}}
+      Monte Carlo: {method: monte_carlo, refine: {paths: [1000, 8000]}}
+
+  finite_elements:
+    title: Linear elements on uniform and sinh meshes
+    base: {<<: *put, method: fem}
+    sweep:
+      exercise: [european, american]
+    series:
+      sinh: {mesh: sinh}
+      uniform: {mesh: uniform}
+    refine:
+      space_steps: [64, 128, 256, 512, 1024]
+      time_steps: [16, 32, 64, 128, 256]
+
+  trees:
+    title: Three trees
+    description: Only Leisen-Reimer keeps the strike in the same place among its nodes at every number of steps.
+    base: {<<: *put, strike: 105, method: tree}
+    series:
+      Leisen-Reimer: {tree: leisen_reimer}
+      CRR: {tree: crr}
+      trinomial: {tree: trinomial}
+    refine:
+      time_steps: [25, 51, 101, 201, 401, 801, 1601]
+    outputs: [greeks]
+
+  monte_carlo_variance_reduction:
+    title: Monte Carlo, with and without variance reduction
+    base: {<<: *put, kind: call, volatility: 0.3, method: monte_carlo, antithetic: false, control_variate: false}
+    series:
+      plain: {}
+      antithetic: {antithetic: true}
+      with a control: {antithetic: true, control_variate: true}
+      Sobol: {sampler: sobol}
+    refine:
+      paths: [1024, 4096, 16384, 65536, 262144]
+    outputs: [sample_paths]
+
+  error_bars_on_a_book:
+    title: Do the error bars hold?
+    description: American puts by finite differences at a tolerance of 0.001, each checked against the integral equation.
+    base: {kind: put, exercise: american, spot: 100, rate: 0.05, dividend_yield: 0.02, method: fd, tolerance: 1e-3}
+    sweep:
+      strike: {from: 70, to: 130, count: 31}
+      volatility: {from: 0.1, to: 0.6, count: 21}
+      maturity: [0.1, 0.5, 1, 3]

@@ -1,0 +1,64 @@
+# yaml-language-server: $schema=../../workflow/schemas/config.schema.json
+x-market: &market {spot: 100, strike: 100, maturity: 1, rate: 0.05, volatility: 0.25}
+
+studies:
+  american_boundaries:
+    title: Exercise boundaries over strike, volatility and maturity
+    base: {<<: *market, kind: put, exercise: american, method: fd}
+    sweep:
+      strike: [90, 100, 110]
+      volatility: [0.15, 0.25, 0.4]
+      maturity: [0.5, 1, 2]
+    outputs: [boundary]
+
+  exercise_regions:
+    title: How dividends, curves and negative rates shape exercise
+    description: >-
+      A put is not exercised for a while before a cash dividend, and a call only just before one. With the yield below
+      a negative rate, a put is exercised between two boundaries.
+    base: {<<: *market, kind: put, exercise: american, method: fd}
+    series:
+      put, cash dividends: {dividend_times: [0.3, 0.8], dividend_amounts: [1, 1]}
+      put, proportional: {dividend_times: [0.3, 0.8], dividend_amounts: [0.01, 0.01], dividend_type: proportional}
+      call, cash dividends: {kind: call, dividend_times: [0.3, 0.8], dividend_amounts: [3, 3]}
+      put, curves:
+        rate: null
+        volatility: null
+        rate_curve: {times: [0.5, 1], values: [0.02, 0.07]}
+        volatility_curve: {times: [0.25, 1], values: [0.35, 0.2]}
+      Bermudan put: {exercise: bermudan, exercise_times: [0.25, 0.5, 0.75]}
+      put, negative rates: {rate: -0.01, dividend_yield: -0.03, volatility: 0.1}
+    outputs: [greeks, boundary]
+
+  order_across_events:
+    title: Second order survives dividends, dates, jumps and curves
+    base: {<<: *market, kind: put, method: fd}
+    series:
+      cash dividends: {dividend_times: [0.3, 0.8], dividend_amounts: [2, 2]}
+      Bermudan: {exercise: bermudan, exercise_times: [0.25, 0.5, 0.75]}
+      digital: {product: digital, strike: 103}
+      volatility curve: {volatility: null, volatility_curve: {times: [0.25, 1], values: [0.35, 0.2]}}
+    refine:
+      space_steps: [48, 96, 192, 384]
+      time_steps: [24, 48, 96, 192]
+
+  barriers:
+    title: Barriers, continuous and discrete
+    base: {<<: *market, product: barrier, kind: call, knock: out, method: fd}
+    series:
+      down and out: {lower_barrier: 85}
+      up and in, rebate: {upper_barrier: 130, knock: in, rebate: 2}
+      double: {lower_barrier: 75, upper_barrier: 140}
+      checked quarterly: {upper_barrier: 130, monitoring_times: [0.25, 0.5, 0.75, 1]}
+      American put: {kind: put, exercise: american, upper_barrier: 120}
+    refine:
+      space_steps: [48, 96, 192, 384]
+      time_steps: [24, 48, 96, 192]
+    outputs: [greeks, profile]
+
+  implied_volatility_smile:
+    title: A smile from American quotes
+    description: >-
+      Made-up quotes for puts, in quotes.csv. The last is below its exercise value, and is reported with the bound it breaks.
+    base: {kind: put, exercise: american, spot: 100, rate: 0.04, dividend_yield: 0.01}
+    cases: quotes.csv
