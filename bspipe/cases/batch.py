@@ -46,7 +46,7 @@ class Batch:
 
     def numbers(self, name: str, default: float) -> np.ndarray:
         """A number per case, whether or not the key is given."""
-        return self.values[name] if name in self.values else np.full(len(self), default)
+        return self.values[name] if name in self.values else np.full(len(self), default, float)
 
     def take(self, index: np.ndarray | slice) -> Batch:
         """The cases at these positions, or under this mask."""

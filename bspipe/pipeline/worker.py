@@ -1,5 +1,7 @@
 """One step in a process of its own: `python -m bspipe.pipeline.worker REQUEST OUTPUT THREADS`."""
 
+import gc
+import os
 import pickle
 import sys
 from pathlib import Path
@@ -28,4 +30,8 @@ def main(request: str, output: str, threads: str) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main(*sys.argv[1:]))
+    # A short step would spend a fifth of its time collecting the libraries' objects, at import and at exit.
+    gc.set_threshold(200_000, 50, 100)
+    status = main(*sys.argv[1:])
+    sys.stderr.flush()
+    os._exit(status)

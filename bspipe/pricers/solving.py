@@ -2,11 +2,8 @@
 
 import os
 import time
-from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, Literal
-
-import numpy as np
+from typing import Literal
 
 from bspipe.cases.batch import Batch
 from bspipe.cases.checking import Checked
@@ -41,7 +38,7 @@ def solve_checked(
         solution = solve_batch(cases, outputs if references == "none" else outputs | {"max_error"}, automatic)
         solution.set(seconds=(time.thread_time() - start) / len(cases))
         if references != "none":
-            add_references(cases, solution, outputs, fine_mesh=references == "best")
+            add_references(cases, solution, outputs, fine_mesh=references == "best" or cases["method"] == "monte_carlo")
         return cases, solution
 
     if threads == 1 or len(pieces) <= 1:

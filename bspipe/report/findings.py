@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bspipe.cases.errors import listed
 from bspipe.report.formats import is_missing, plain, small, within, words
 from bspipe.report.stored import Stored
 
@@ -78,6 +77,8 @@ def _converging(subject: str, rows: pd.DataFrame, measure: str) -> Finding:
         return "good", f"{sentence}."
     if last["observed_order"].median() < declared - 0.4:
         return "warn", f"{sentence}, below the declared {declared:.3g}. {_likely_cause('slow', rows)}"
+    if low > declared + 0.8 and not last["extrapolate"].any():
+        return "note", f"{sentence}, above the declared {declared:.3g}: errors that cancel, not a rate to rely on."
     return "good", f"{sentence}; {declared:.3g} is declared."
 
 
@@ -85,27 +86,22 @@ def _likely_cause(verdict: str, ladder: pd.DataFrame) -> str:
     row: dict[str, Any] = {name: value for name, value in ladder.iloc[-1].items() if not is_missing(value)}
     fixed = [name for name in ("time_steps", "space_steps") if name in row and ladder[name].nunique() == 1]
     early, stalled = row.get("exercise") == "american", verdict == "stalled"
+    smoothed, tree = row.get("smoothing", True), row["method"] == "tree"
     causes = [
-        (row["status"] != "ok", f"Its finest level says: {row.get('message')}."),
-        (row["method"] == "monte_carlo", "The steps leave a bias that more paths cannot remove: raise time_steps."),
-        (row.get("tree") in ("crr", "trinomial"), "The strike moves between the nodes: try tree: leisen_reimer."),
-        (row["method"] == "tree", "The exercise boundary moves between the nodes: try method: fd."),
-        (stalled and bool(fixed), f"The error left by the fixed {listed(fixed or [''], 'and')} dominates: refine that too."),
-        (row.get("scheme") == "crank_nicolson" and not fixed, "Crank-Nicolson does not damp what the kink excites: try scheme: rannacher."),
-        (not row.get("smoothing", True), "The strike moves within its cell from level to level: try smoothing: true."),
-        (row.get("interpolation") == "linear", "The spot moves within its cell from level to level: try interpolation: cubic."),
-        (stalled, "The domain is cut too short, which no refinement repairs: widen s_min and s_max, or leave them out."),
-        (early and row.get("time_mesh") == "uniform", "Even steps miss the boundary's fast start: try time_mesh: graded."),
-        (early, "The exercise boundary moves within its cell, or errors in space and time cancel: try tolerance, which allows for both."),
-    ]  # fmt: skip
-    cancel = "Errors in space and time have opposite signs and nearly cancel: refine space_steps and time_steps apart."
-    return "Likely cause: " + next(
-        (
-            text[0].lower() + text[1:] if not text.startswith("Crank") else text
-            for holds, text in [*causes, (True, cancel)]
-            if holds
-        )
-    )
+        (row["status"] != "ok", str(row.get("message"))),
+        (row["method"] == "monte_carlo", "the steps leave a bias that more paths cannot remove: raise time_steps"),
+        (tree and row["tree"] != "leisen_reimer", "the strike moves between the nodes: try tree: leisen_reimer"),
+        (tree, "the exercise boundary moves between the nodes: try method: fd"),
+        (stalled and bool(fixed), f"the error left by the fixed {' and '.join(fixed)} dominates: refine that too"),
+        (row.get("scheme") == "crank_nicolson" and not fixed, "the kink rings undamped: try scheme: rannacher"),
+        (not smoothed and not stalled, "the strike moves within its cell from level to level: try smoothing: true"),
+        (row.get("interpolation") == "linear", "the spot moves within its cell: try interpolation: cubic"),
+        (stalled, "the domain is too short, which no refinement repairs: widen s_min and s_max, or leave them out"),
+        (early and row.get("time_mesh") == "uniform", "even steps miss the boundary's start: try time_mesh: graded"),
+        (early, "the exercise boundary moves within its cell: try a tolerance, whose estimate allows for that"),
+        (True, "errors in space and time nearly cancel: refine space_steps and time_steps in separate series"),
+    ]
+    return f"Likely cause: {next(text for holds, text in causes if holds)}."
 
 
 def _steps(row: Any, names: list[str]) -> str:
@@ -117,7 +113,14 @@ def _cheapest(study: Stored) -> Iterator[Finding]:
     results = study.results
     errors = results["error"].abs().fillna(results["error_estimate"]).fillna(np.inf)
     errors = errors.where(results["method"] != "monte_carlo", np.fmax(errors, results["error_estimate"]))
-    keys = [results["series"].fillna(""), results["level"]]
+    series = results["series"].fillna("")
+    firsts = results.drop_duplicates("series")
+    if (
+        firsts.apply(study.contract, axis=1).nunique() > 1
+        and results.groupby("level")[study.refined[0]].nunique().max() == 1
+    ):
+        series = series.str[:0]  # they price different things, so they are no rivals
+    keys = [series, results["level"]]
     worst = errors.groupby(keys).max()[::-1].groupby(level=0).cummax()
     seconds = results["seconds"].groupby(keys).mean()
     if not 0 < worst.min() < np.inf:
@@ -135,10 +138,10 @@ def _cheapest(study: Stored) -> Iterator[Finding]:
                 if not is_missing(row.get("tolerance")) and "tolerance" in study.refined
                 else study.refined,
             )
-            how = " with ".join(filter(None, [best[0], steps]))
+            how, time = " with ".join(filter(None, [best[0], steps])), plain(float(f"{1e3 * meeting.min():.2g}"))
             yield (
                 "note",
-                f"The cheapest way to an error within 1e{exponent} is {how}, at {plain(1e3 * meeting.min(), 2)} ms a case.",
+                f"The cheapest way to an error within {plain(10.0**exponent)} is {how}, at {time} ms a case.",
             )
 
 
@@ -179,7 +182,7 @@ def _accuracy(study: Stored) -> Iterator[Finding]:
     worst = checked.loc[size.idxmax()]
     if len(checked) > 1:
         where = "at the finest level " if study.refined else ""
-        label = f", for {study.label(worst)}" if study.label(worst) else ""
+        label = f", for {study.label(worst, 200)}" if study.label(worst) else ""
         yield (
             "note",
             f"The worst error {where}is {small(size.max())} against {REFERENCES[worst['reference_method']]}{label}.",
@@ -187,5 +190,5 @@ def _accuracy(study: Stored) -> Iterator[Finding]:
     if (barred := checked["error_estimate"].notna()).sum() > 1:
         bars = checked["error_estimate"] + checked["reference_error_estimate"].fillna(0)
         covered, count = int((size <= bars).sum()), int(barred.sum())
-        tone = "good" if covered >= 0.9 * count else "warn"
+        tone = "good" if count - covered <= max(0.1 * count, (checked["method"] == "monte_carlo").any()) else "warn"
         yield tone, f"The error estimate covers the true error in {covered:,} of {count:,} cases that have a reference."

@@ -76,7 +76,7 @@ class Stored:
         return shortened(", ".join(parts), most)
 
     def label(self, row: Any, most: int = 60) -> str:
-        return shortened(", ".join(filter(None, [plain(row["series"]), self.case_label(row)])), most)
+        return shortened(", ".join(filter(None, [plain(row["series"]), self.case_label(row, most=most)])), most)
 
     @staticmethod
     def codes(rows: pd.DataFrame, name: str) -> pd.Series:
@@ -108,6 +108,11 @@ class Stored:
     def contract(self, row: Any) -> str:
         """What is priced, apart from how."""
         return repr([plain(row[name], 15) for name in KEYS if name in row and name not in SETTING_NAMES])
+
+    def distinct(self, most: int) -> pd.DataFrame:
+        """The finest rows of at most so many different contracts."""
+        rows = spread_over(self.finest, 50)
+        return spread_over(rows[~rows.apply(self.contract, axis=1).duplicated()], most)
 
     def tables(self, name: str, rows: pd.DataFrame) -> list[tuple[Any, pd.DataFrame]]:
         """These rows of the results, each with its part of an output table."""

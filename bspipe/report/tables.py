@@ -79,7 +79,7 @@ def tables(study: Stored) -> list[Table]:
         note = "The error is the price less the reference. The order is measured from the level before."
         measured = ["price", "error", "observed_order", "max_error", "extrapolated", "error_estimate", "seconds"]
         columns = ["series", *study.naming, *study.refined, *measured, "reference_method", "verdict"]
-        table = _stored_csv(study, _table("convergence", "Convergence", note, results, columns), "convergence")
+        table = _stored_csv(study, _table("convergence", "Convergence table", note, results, columns), "convergence")
         cells = (table.headings, table.rows, table.numeric)
         table.files |= {"tex": as_latex(*cells), "md": as_markdown(*cells)}
         found.append(table)

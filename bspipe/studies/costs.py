@@ -22,7 +22,9 @@ def seconds(cases: Batch, outputs: frozenset[str], fine_reference: bool) -> np.n
     if method in ("analytic", "integral"):
         cost = np.full(len(cases), 1e-5)
     elif method == "monte_carlo":
-        dense = early or cases["product"] == "asian"
+        asian = cases["product"] == "asian"
+        dense = cases["exercise"] == "american" or (asian and "fixing_times" not in cases)
+        strictness = strictness / (20 if asian else 1)  # the geometric control
         cost = 1e-3 + _DRAW * cases.get("paths", 3e4 * strictness**2) * cases.get(
             "time_steps", 100 if dense else events
         )

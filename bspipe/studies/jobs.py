@@ -23,10 +23,13 @@ class Job:
     fine_references: bool
 
     def run(self, threads: int) -> None:
+        from bspipe.pricers.catalogue import pricer
         from bspipe.pricers.solving import solve_checked
         from bspipe.pricers.warming import kernels_for, warm_up
 
         warm_up(kernels_for(self.checked.ready))
+        for cases in self.checked.ready:
+            pricer(cases["product"], cases["method"])  # imported now, to stay out of the timings
         solved = solve_checked(self.checked, self.outputs, threads, "best" if self.fine_references else "cheap")
         tables = output_tables(solved)
         with atomically() as staging:

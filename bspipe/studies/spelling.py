@@ -101,7 +101,7 @@ def respelt(key: Key, cell: str, habits: Habits) -> str | None:
 def _number(text: str, habits: Habits, whole: bool) -> str | None:
     fits = [mark for mark, form in _GROUPED.items() if form.fullmatch(text)]
     if _EITHER_WAY.fullmatch(text):
-        if whole and not text.endswith("000") or (whole and not habits.marks):
+        if (whole and not text.endswith("000")) or (whole and not habits.marks):
             return re.sub("[.,]", "", text)
         fits = list(habits.marks)
         if len(fits) != 1:

@@ -41,7 +41,7 @@ studies:
       integral: {method: integral, refine: {tolerance: [1e-2, 1e-5, 1e-6]}}
       differences: {method: fd, refine: {tolerance: [1e-2, 1e-3, 1e-4, 1e-5]}}
       elements: {method: fem, refine: {tolerance: [1e-2, 1e-3, 1e-4]}}
-      tree: {method: tree, refine: {tolerance: [1e-2, 1e-3, 1e-4]}}
+      tree: {method: tree, refine: {tolerance: [1e-2, 3e-3, 1e-3]}}
       Monte Carlo: {method: monte_carlo, refine: {paths: [1000, 8000]}}
 
   finite_elements:

@@ -77,7 +77,8 @@ def _solve_one(
 
 def _learn_policy(case: Batch, model: Model) -> Policy:
     """Longstaff-Schwartz, on paths of its own: pricing on these would profit from having seen their future."""
-    paths = max(2**11, min(2**16, _TRAINING_NUMBERS // (len(model.times) * model.factors)))
+    wanted = 2 * int(case.get("paths", [2**15])[0])
+    paths = max(2**12, min(wanted, 2**16, _TRAINING_NUMBERS // (len(model.times) * model.factors)))
     stream = Stream(int(case["seed"][0]), REPLICATES, model.times, model.factors)
     outcome = model.simulate(np.concatenate(list(stream.blocks(paths)), axis=-1))
     cash, policy = outcome.cash.copy(), []

@@ -92,7 +92,7 @@ def _root(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Where an increasing function meets its target, and its slope there: secants, kept in a bracket by bisection."""
     point, slope = start.copy(), slope.copy()
-    low, high = np.zeros(len(point)), np.full(len(point), VOLATILITY.maximum)
+    low, high = np.zeros(len(point)), np.full(len(point), VOLATILITY.maximum, float)
     before, missed_before, stride = np.full((3, len(point)), np.nan)
     active = np.arange(len(point))
     for _ in range(_MOST_ITERATIONS):

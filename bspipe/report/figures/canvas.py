@@ -57,11 +57,12 @@ class Canvas:
 
     def __init__(self, x: str, y: str, panels: int = 1, projection: str | None = None) -> None:
         rows, columns = -(-panels // 2), min(panels, 2)
-        self.figure = Figure((5.2, 3.5 if panels == 1 else 0.6 + 1.9 * rows), layout="constrained")
+        self.figure = Figure((5.2, 3.5 if panels == 1 else 0.6 + 1.9 * rows))
         self.panels: list[Any] = [
             self.figure.add_subplot(rows, columns, at + 1, projection=projection) for at in range(panels)
         ]
         self.axes = self.panels[0]
+        self.bar: Any = None
         self.entries: dict[str, Any] = {}
         for at, axes in enumerate(self.panels):
             axes.grid(True)
@@ -94,23 +95,54 @@ class Canvas:
                 ):
                     axes.set_xticks(ticks)
 
+    def colour_bar(self, image: Any, label: str) -> None:
+        self.bar = self.figure.add_axes((0, 0, 1, 1))
+        self.figure.colorbar(image, cax=self.bar, label=label)
+
+    def _arrange(self, legend_height: float) -> None:
+        """Margins from the labels' lengths. Matplotlib's own layout draws the figure thrice to find them."""
+        width, height = self.figure.get_figwidth(), self.figure.get_figheight() + legend_height
+        self.figure.set_figheight(height)
+        if self.axes.name == "3d":
+            self.axes.set_position([0.0, (0.15 + legend_height) / height, 0.93, 1 - (0.1 + legend_height) / height])
+            return
+        ticks = max(_label_width(axes.yaxis) for axes in self.panels) + 0.15
+        slanted = any(label.get_rotation() for label in self.axes.xaxis.get_ticklabels()[:1])
+        below = 0.55 + (0.5 * _label_width(self.axes.xaxis) if slanted else 0)
+        left, right = (
+            (ticks + 0.3) / width,
+            1 - (0.55 + _label_width(self.bar.yaxis) + 0.25 if self.bar else 0.25) / width,
+        )
+        bottom, top = (below + legend_height) / height, 1 - 0.28 / height
+        gap = ticks / ((right - left) * width - ticks) * 2
+        self.figure.subplots_adjust(left, bottom, right, top, wspace=gap, hspace=0.62 + slanted * 0.5)
+        if self.bar:
+            self.bar.set_position((right + 0.025, bottom, 0.028, top - bottom))
+
     def finish(self, section: str, name: str, caption: str) -> Drawn:
+        rows = 0
         if self.entries:
-            columns = min(len(self.entries), max(1, 66 // (max(map(len, self.entries)) + 7)))
+            columns = min(len(self.entries), max(1, 72 // (max(map(len, self.entries)) + 7)))
             legend = self.figure.legend(
-                self.entries.values(), ["x"] * len(self.entries), loc="outside lower center", ncols=columns
+                self.entries.values(), ["x"] * len(self.entries), loc="lower center", ncols=columns
             )
-            for text, label in zip(legend.get_texts(), self.entries, strict=True):
-                text.set_text(label)  # set apart, as a label that starts with _ would be dropped
-            self.figure.set_figheight(self.figure.get_figheight() + 0.19 * -(-len(self.entries) // columns))
+            for entry, label in zip(legend.get_texts(), self.entries, strict=True):
+                entry.set_text(label)  # set apart, as a label that starts with _ would be dropped
+            rows = -(-len(self.entries) // columns)
+        self._arrange(0.18 * rows + 0.08 * bool(rows))
         text = io.StringIO()
         self.figure.savefig(text, format="svg", dpi=130, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
         svg = text.getvalue()
         return Drawn(section, name, caption, svg[svg.index("<svg") :])
 
 
+def _label_width(axis: Any) -> float:
+    """Of the longest tick label, in inches."""
+    return 0.083 * max(map(len, axis.get_major_formatter().format_ticks(axis.get_majorticklocs())), default=0)
+
+
 def _power_of_ten(value: float, position: object) -> str:
-    if 0.01 <= value < 1e5:
+    if 0.001 <= value < 1e5 or (1e5 < value < 1e7 and value % 1e5):
         return plain(float(value), 4)
     lead, exponent = f"{value:.2e}".split("e")
     power = "10" + str(int(exponent)).translate(_SUPERSCRIPTS)

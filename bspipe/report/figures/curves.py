@@ -23,7 +23,7 @@ def curve_figures(study: Stored) -> Iterator[Drawn]:
     profiles = [part for part in study.tables("profile", shown) if not {"spot_2", "average"} & set(part[1])]
     for x in ("spot", "short_rate"):
         yield from _profiles(study, [part for part in profiles if x in part[1]], x, some)
-    for at, (row, paths) in enumerate(study.tables("sample_paths", spread_over(study.finest, 2))):
+    for at, (row, paths) in enumerate(study.tables("sample_paths", study.distinct(2))):
         yield _paths(study, row, paths, at)
 
 
@@ -53,7 +53,7 @@ def _boundaries(study: Stored, parts: Parts, key: str, some: str) -> Iterator[Dr
         return
     bond = parts[0][0]["product"] == "bond"
     canvas = Canvas(axis_label("time"), axis_label("short_rate") if bond else "critical spot (currency)")
-    errors, styles = Canvas(axis_label("time"), "boundary less its reference (currency)"), Styles(study)
+    errors, styles = Canvas(axis_label("time"), "|error| of the critical spot (currency)"), Styles(study)
     for row, table in parts:
         label = study.case_label(row, ["series", key]) if key else study.label(row)
         style = styles(row, study.case_label(row), markers=False)
@@ -73,7 +73,7 @@ def _boundaries(study: Stored, parts: Parts, key: str, some: str) -> Iterator[Dr
                     **style | {"marker": marker, "linestyle": ":" if dated else ""},
                 )
         if "error" in table:
-            errors.line(table["time"], table["error"], label, **style | {"linewidth": 0.9})
+            errors.line(table["time"][:-1], table["error"].abs()[:-1], label, **style | {"linewidth": 0.9})
     held = (
         f" The other swept keys are held at {study.case_label(parts[0][0], [n for n in study.swept if n != key])}."
         if key
@@ -82,6 +82,7 @@ def _boundaries(study: Stored, parts: Parts, key: str, some: str) -> Iterator[Dr
     rule = "The issuer calls at rates below a line, and the holder puts above one." if bond else _exercise_rule(parts)
     yield canvas.finish("Exercise boundaries", f"boundary{key and '-by-' + key}", f"{rule}{held}")
     if errors.axes.lines and key in ("", *study.swept[:1]):
+        errors.logarithmic("y")
         yield errors.finish(
             "Exercise boundaries", "boundary-error", f"The boundary against the integral equation's.{held}"
         )
@@ -97,9 +98,15 @@ def _exercise_rule(parts: Parts) -> str:
     return " ".join(text for kind, text in rules.items() if kind in kinds)
 
 
+def rate_today(row: Any) -> float:
+    return float(row["zero_curve"]["values"][0] if is_missing(row.get("short_rate")) else row["short_rate"])
+
+
 def view_of(study: Stored, row: Any, x: str, nodes: pd.Series) -> tuple[float, float]:
     """Where the price changes shape. An automatic domain reaches much further, and a user's own is shown whole."""
-    low, high = nodes.quantile([0.12, 0.8] if x == "short_rate" else [0.1, 0.9])
+    low, high = nodes.quantile([0.1, 0.9])
+    if x == "short_rate":
+        low, high = rate_today(row) - 0.06, rate_today(row) + 0.12
     if x == "spot" and "s_max" in str(study.record["study"]):
         return nodes.min(), nodes.max()
     if x == "spot" and not is_missing(row.get("volatility")):

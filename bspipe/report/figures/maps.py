@@ -8,8 +8,8 @@ import pandas as pd
 from matplotlib.patches import Patch
 
 from bspipe.report.figures.canvas import COLOURS, Canvas, Drawn
-from bspipe.report.figures.curves import edges, view_of
-from bspipe.report.formats import axis_label, is_missing, plain, words
+from bspipe.report.figures.curves import edges, rate_today, view_of
+from bspipe.report.formats import axis_label, plain, words
 from bspipe.report.stored import Stored, spread_over
 
 _SECTION = "Surfaces and maps"
@@ -23,7 +23,7 @@ def map_figures(study: Stored) -> Iterator[Drawn]:
     for at, (row, table) in enumerate(study.tables("profile", shown)):
         if {"spot_2", "average"} & set(table):
             yield _value_map(study, row, table, at)
-    for at, (row, table) in enumerate(study.tables("surface", spread_over(study.finest, 2))):
+    for at, (row, table) in enumerate(study.tables("surface", study.distinct(2))):
         yield from _surface(study, row, table, at)
 
 
@@ -47,7 +47,7 @@ def _value_map(study: Stored, row: Any, table: pd.DataFrame, at: int) -> Drawn:
     second, grid = _plane(row, table, "price")
     canvas = Canvas(axis_label("spot"), axis_label(second))
     filled = canvas.axes.contourf(grid.columns, grid.index, grid.clip(lower=0), 14, cmap="viridis")
-    canvas.figure.colorbar(filled, label=axis_label("price"))
+    canvas.colour_bar(filled, axis_label("price"))
     return canvas.finish(
         _SECTION, f"value-map-{at + 1}", f"Today's price over the spot and the {words(second)}{_about(study, row)}."
     )
@@ -72,9 +72,7 @@ def _surface(study: Stored, row: Any, table: pd.DataFrame, at: int) -> Iterator[
     prices = np.array([np.interp(places, part[x], part["price"]) for part in slices.values()])
     canvas = Canvas(axis_label(x), axis_label("time"), projection="3d")
     axes = canvas.axes
-    canvas.figure.set_layout_engine("none")
-    canvas.figure.set_figheight(4.2)
-    axes.set_position([0.0, 0.09, 0.93, 0.93])
+    canvas.figure.set_figheight(3.9)
     axes.computed_zorder = False
     mesh = np.meshgrid(places, times)
     axes.plot_surface(
@@ -97,7 +95,7 @@ def _surface(study: Stored, row: Any, table: pd.DataFrame, at: int) -> Iterator[
             canvas.name(line, "exercise boundary" if x == "spot" else words(name))
     yield canvas.finish(_SECTION, f"surface-{at + 1}", f"The price over {words(x)} and time{_about(study, row)}.")
     if x == "short_rate":
-        rate = places[20] if is_missing(row.get("short_rate")) else row["short_rate"]
+        rate = rate_today(row)
         canvas = Canvas(axis_label("time"), axis_label("price"))
         canvas.line(times, [np.interp(rate, part[x], part["price"]) for part in slices.values()], color=COLOURS[0])
         caption = f"The dirty price over time at a short rate of {plain(float(rate), 3)}{_about(study, row)}. It drops at each coupon."

@@ -32,7 +32,7 @@ def sweep_figures(study: Stored) -> Iterator[Drawn]:
         yield from _heat_maps(study, numeric, name)
     if len(rows) > (10 * _FEW if keys else _FEW):
         yield from (_distribution(study, name) for name in filter(None, (value, error)))
-    elif not keys and not study.refined:
+    elif not keys and not study.refined and (len(rows) > 1 or len(study.record["tables"]) == 1):
         yield from (_dots(study, name) for name in filter(None, (value, error)))
     if len(rows) > _FEW and error == "error" and study.has("error_estimate"):
         yield _coverage(rows)
@@ -131,7 +131,7 @@ def _heat_maps(study: Stored, keys: list[str], name: str) -> Iterator[Drawn]:
             ticks = range(0, len(values), -(-len(values) // (7 if len(parts) == 1 else 4)) or 1)
             axis.set_ticks(ticks, [plain(float(values[at]), 3) for at in ticks])
         axes.set_title(study.case_label(part.iloc[0], rest[:1], 28))
-    canvas.figure.colorbar(image, ax=canvas.panels, label=f"log₁₀ {size_label(name)}" if logged else axis_label(name))
+    canvas.colour_bar(image, f"log₁₀ {size_label(name)}" if logged else axis_label(name))
     note = f" Held at {study.case_label(rows.iloc[0], rest[1:])}." if rest[1:] else ""
     yield canvas.finish(_SECTION, f"{name}-map", f"The {words(name)} over {words(x)} and {words(y)}.{note}")
 
