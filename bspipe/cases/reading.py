@@ -137,14 +137,14 @@ def _distinct(raw: Any) -> tuple[np.ndarray, list[Any]]:
         except (TypeError, NotImplementedError):  # a column of lists held by Arrow
             pass
     places: dict[Any, int] = {}
-    values, codes = [], []
+    values, found = [], []
     for entry in raw:
         mark = entry if isinstance(entry, str) or entry is None else _fingerprint(entry)
         code = places.setdefault(mark, len(values))
         if code == len(values):
             values.append(entry)
-        codes.append(code)
-    return np.array(codes, int), values
+        found.append(code)
+    return np.array(found, int), values
 
 
 def _fingerprint(entry: Any) -> Any:
@@ -152,7 +152,7 @@ def _fingerprint(entry: Any) -> Any:
         return entry.dtype.str, entry.shape, entry.tobytes()
     if isinstance(entry, Mapping):
         return "mapping", *((name, _fingerprint(value)) for name, value in entry.items())
-    if hasattr(entry, "__iter__") and not isinstance(entry, str) and getattr(entry, "ndim", 1):
+    if hasattr(entry, "__iter__") and not isinstance(entry, str) and getattr(entry, "ndim", 1) > 0:
         return "list", *map(_fingerprint, entry)
     return type(entry), repr(entry)
 

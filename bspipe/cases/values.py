@@ -156,7 +156,7 @@ def _entries(key: Key, raw: Any) -> list[Any]:
         return [entry.strip(" '\"") for entry in re.split(separators, text) if entry.strip()]
     if isinstance(raw, Mapping):
         return _refuse(key, raw, "must be a list")
-    return list(raw) if hasattr(raw, "__iter__") and getattr(raw, "ndim", 1) else [raw]
+    return list(raw) if hasattr(raw, "__iter__") and getattr(raw, "ndim", 1) > 0 else [raw]
 
 
 def _curve(key: Key, raw: Any) -> dict[str, list[Any]]:

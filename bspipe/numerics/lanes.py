@@ -15,10 +15,10 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import intrinsic, lower_builtin, models, register_model
+from numba.extending import lower_builtin, models, register_model
 
 WIDTH = 8
 
@@ -29,6 +29,7 @@ _INT32 = ir.IntType(32)
 
 Lanes = Any
 Mask = Any
+intrinsic: Any = extending.intrinsic  # its stubs count the typing context as an argument
 
 
 class _VectorType(types.Type):
@@ -155,7 +156,7 @@ def _address(context: Any, builder: Any, array_type: Any, array: Any, index_type
     """The pointer to `array[index]` as lanes, and how many entries the last axis has from there."""
     view = context.make_array(array_type)(context, builder, array)
     if isinstance(index_type, types.BaseTuple):
-        parts = zip(cgutils.unpack_tuple(builder, index), index_type, strict=True)
+        parts = zip(cgutils.unpack_tuple(builder, index), index_type.types, strict=True)
     else:
         parts = zip([index], [index_type], strict=True)
     indices = [context.cast(builder, value, kind, types.intp) for value, kind in parts]

@@ -94,7 +94,7 @@ def march(
         elapsed = times * durations
         now = system.conditions(elapsed, stages)
         left, right = (0.0 if end is None else end for end in (now.left, now.right))
-        rows = (implicit * durations, explicit * durations, older, left, right)
+        rows: tuple[PerStage, ...] = (implicit * durations, explicit * durations, older, left, right)
         rows += (now.floor_offset, now.floor_scale, now.ceiling, *now.weights)
         track = np.empty((len(rows), *elapsed.shape))
         for index, row in enumerate(rows):

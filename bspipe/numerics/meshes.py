@@ -27,7 +27,7 @@ def make_mesh(
     moved = (start, stop) if base is None else _through_zero(start, stop, base, *free)
     nodes = np.empty((steps + 1, len(lower)))
     if width is None:
-        nodes[:] = centre + np.linspace(*moved, steps + 1)
+        nodes[:] = centre + np.linspace(moved[0], moved[1], steps + 1)
     else:
         _fill_sinh(nodes, np.array([*moved, centre, width]))
     nodes[0] = np.where(moved[0] == start, lower, nodes[0])

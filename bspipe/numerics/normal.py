@@ -1,6 +1,7 @@
 """The normal density and distribution on lanes."""
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy.special import erfcx
@@ -12,7 +13,7 @@ from bspipe.numerics.lanes import Lanes, where
 _PIVOT = 4.5
 
 
-def _scaled_mills_ratio(t: np.ndarray) -> np.ndarray:
+def _scaled_mills_ratio(t: np.ndarray) -> Any:
     """(x + pivot) Φ(-x) / φ(x), which is nearly flat in t = (x - pivot) / (x + pivot)."""
     x = _PIVOT * (1 + t) / (1 - t)
     return (x + _PIVOT) * math.sqrt(math.pi / 2) * erfcx(x / math.sqrt(2))

@@ -37,7 +37,7 @@ class Recording:
         self.pieces.append((times, np.broadcast_to(wanted, times.shape), columns))
 
     def store(self, name: str, solution: Solution) -> None:
-        times, wanted = (np.concatenate([piece[part] for piece in self.pieces]) for part in (0, 1))  # type: ignore[misc]
+        times, wanted = (np.concatenate([piece[part] for piece in self.pieces]) for part in (0, 1))
         columns = {key: np.concatenate([piece[2][key] for piece in self.pieces]) for key in self.pieces[0][2]}
         for case in range(len(self.maturity)):
             rows = np.flatnonzero(wanted[:, case])

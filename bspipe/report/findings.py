@@ -157,7 +157,7 @@ def _best_values(study: Stored) -> Iterator[Finding]:
         return
     for _, alike in rows.groupby(contracts, sort=False):
         row = alike.loc[alike["error_estimate"].fillna(np.inf).idxmin()]
-        limit = row.get("extrapolated") if row.get("verdict") == "converging" else None
+        limit = row["extrapolated"] if row.get("verdict") == "converging" else np.nan
         value, estimate = row["price"] if is_missing(limit) else limit, row["error_estimate"]
         label = study.label(row) if contracts.nunique() > 1 else ""
         sentence = f"The best value{f' for {label}' if label else ''} is {within(value, estimate)}"

@@ -268,7 +268,7 @@ class _Reader:
     def check_overlaps(self, study: Study) -> None:
         for series in study.series:
             parts = {"cases": study.cases.columns if study.cases else {}, "sweep": study.sweep}
-            setters = {**parts, "series": series.values, "refine": study.ladder(series)}
+            setters: dict[str, Any] = {**parts, "series": series.values, "refine": study.ladder(series)}
             for name in KEYS:
                 if len(both := [part for part, names in setters.items() if name in names]) > 1:
                     self.fault("", f"{name} is set by both {listed(both, 'and')}: keep it in one")

@@ -19,7 +19,7 @@ Column = np.ndarray | Coded
 
 @dataclass
 class Rows:
-    """Per row: its `case` in the table, its `series` and its `level`; `row_ids` name the solve, `case_ids` the ladder."""
+    """Per row: its `case` in the table, its `series` and its `level`; ids name its solve and its ladder."""
 
     checked: Checked
     case: np.ndarray

@@ -13,7 +13,7 @@ from datetime import date, timedelta
 from bspipe.cases.keys import Key
 from bspipe.studies.errors import ConfigError
 
-_MONTHS = ["january", "february", "march", "april", "may", "june", "july", "august", "september", "october", "november", "december"]  # fmt: skip
+_MONTHS = "january february march april may june july august september october november december"
 _CLOCK = r"(?:[ T]\d\d?:\d\d(?::\d\d(?:\.\d+)?)? ?(?:[AaPp][Mm]|Z|UTC|[+-]\d\d:?\d\d)?)?"
 _DATE = re.compile(
     r"(?<![\w.,/-])(?:(?P<a>\d{4}|\d\d?)(?P<mark>[-/.])(?P<b>\d\d?)(?P=mark)(?P<c>\d{4}|\d\d?)"
@@ -114,7 +114,7 @@ def _number(text: str, habits: Habits, whole: bool) -> str | None:
 def _iso(match: re.Match[str], habits: Habits) -> str:
     if not match["a"]:
         name = (match["month"] or match["month_first"]).lower()
-        month = next((number for number, full in enumerate(_MONTHS, 1) if full.startswith(name)), 0)
+        month = next((number for number, full in enumerate(_MONTHS.split(), 1) if full.startswith(name)), 0)
         year, day = int(match["year"]), int(match["day"] or match["day_after"])
     elif len(match["a"]) == 4:
         year, month, day = (int(match[part]) for part in "abc")

@@ -55,9 +55,9 @@ class _Builder:
 
     def build(self, text: str) -> tuple[Any, list[str]]:
         for event in yaml.parse(text, _LOADER):
-            self.line = event.start_mark.line + 1
+            self.line = event.start_mark.line + 1 if event.start_mark else self.line
             if isinstance(event, yaml.ScalarEvent):
-                value = None if not event.style and event.value in _NULLS else event.value
+                value: Any = None if not event.style and event.value in _NULLS else event.value
                 self.anchors[event.anchor] = value, 1, 0
                 self._add(value, 1, 0)
             elif isinstance(event, yaml.AliasEvent):

@@ -75,7 +75,7 @@ class Rollback:
             if (due := falls_at(contract.put_times, start)).any():
                 price = (np.where(due, contract.prices("put"), 0.0).max(axis=1) + accrued) * discount
                 if decided:
-                    decided("put", start, due.any(axis=1), values - price)
+                    decided("put", start, due.sum(axis=1) > 0, values - price)
                 values = np.where(due.any(axis=1), self._greater(values, price), values)
                 called = {k: np.where(due.any(axis=1), self._greater(v, price), v) for k, v in called.items()}
             coupon, within = contract.coupon_at(start) * discount, (start + end) / 2

@@ -156,7 +156,7 @@ class Tally:
             freedom = REPLICATES - 1
             variance = np.var(self.sums @ weights * REPLICATES / self.count, ddof=1) / REPLICATES
         else:
-            freedom = max(self.count - np.count_nonzero(weights), 1)
+            freedom = max(self.count - int(np.count_nonzero(weights)), 1)
             variance = max(weights @ scatter @ weights, 0.0) / freedom / self.count
         error = stdtrit(freedom, 0.975) * np.sqrt(variance)
         if min(self.paying, self.paths - self.paying) < _RARE:

@@ -104,7 +104,7 @@ def _model(case: Batch) -> Model:
         if not plain:
             controls.append(np.maximum(market.sign(case) * (free - case["strike"]), 0.0) - vanilla)
         seen = before if case["exercise"] == "american" and case["kind"] == "call" else after
-        return Outcome(cash, controls, [chance(k, seen[k]) for k in dates])
+        return Outcome(cash, controls, [chance(k, seen[k]) for k in dates.tolist()])
 
     spread = 1.0 if case["product"] == "digital" else (level * np.minimum(deviation, 1))[0] / 3
     bias = case["rebate"][0] * np.abs(np.diff(walk.discounts)).max() / 4 if timed_rebate else 0.0
@@ -119,8 +119,8 @@ def _with_barriers(case: Batch, walk: Walk, before: np.ndarray, after: np.ndarra
     alive, rebates, start = np.ones(len(cash)), np.zeros(len(cash)), case["spot"]
     for k, variance in enumerate(walk.variances):
         if always:
-            ends = (np.log(np.maximum(level, 1e-300)) for level in (start, before[k]))
-            left = alive * bridge_survival(*ends, variance, np.log(max(lower, 0.0)), np.log(upper))
+            first, last = (np.log(np.maximum(level, 1e-300)) for level in (start, before[k]))
+            left = alive * bridge_survival(first, last, variance, np.log(max(lower, 0.0)), np.log(upper))
             rebates += (alive - left) * walk.discounts[k : k + 2].mean()
             alive, start = left, after[k]
         if checked[k]:

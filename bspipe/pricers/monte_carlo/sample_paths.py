@@ -18,7 +18,7 @@ _PATHS, _STEPS = 40, 100
 def add_sample_paths(cases: Batch, solution: Solution) -> None:
     if "market_price" in cases:
         cases = cases.replace(volatility=solution["implied_volatility"])
-    for at in np.flatnonzero(np.isfinite(solution["price"]) & (cases["maturity"] > 0)):
+    for at in np.flatnonzero(np.isfinite(solution["price"]) & (cases["maturity"] > 0)).tolist():
         with np.errstate(all="ignore"):
             solution.add_table("sample_paths", at, **_paths(cases.take(slice(at, at + 1)).replace(time_steps=None)))
 

@@ -139,7 +139,7 @@ def _roll_back(case: Batch, mesh: Mesh, tables: PlaneTables | None = None) -> np
             gain = market.sign(case) * (contract.underlying(case, mesh.axes) - case["strike"])
             # The boundary runs every way, so each axis' splice counts by how squarely it crosses.
             across = [np.gradient(gain - values, axis=axis) ** 2 + 1e-300 for axis in range(2)]
-            values = sum(across[axis] * _greater(case, gain, values, axis) for axis in range(2)) / sum(across)
+            values = np.average([_greater(case, gain, values, axis) for axis in range(2)], 0, across)
         if market.happens(case, "monitoring_times", times[point])[0]:
             values = _checked(case, mesh, values)
         for axis, side in np.argwhere(mesh.pinned):
@@ -155,7 +155,7 @@ def _roll_back(case: Batch, mesh: Mesh, tables: PlaneTables | None = None) -> np
 
 def _solve_case(case: Batch, resolution: Resolution, outputs: frozenset[str]) -> Solution:
     mesh = Mesh(case, resolution)
-    tables = PlaneTables(*mesh.spots.T, "spot_2", case["maturity"][0]) if outputs & {"profile", "boundary"} else None
+    tables = PlaneTables(mesh.spots[:, 0], mesh.spots[:, 1], "spot_2", case["maturity"][0])
     values = _roll_back(case, mesh, tables if "boundary" in outputs else None)
     found = mesh.read(case, values)
     solution = Solution(1, price=found[0, :1])
@@ -169,9 +169,9 @@ def _solve_case(case: Batch, resolution: Resolution, outputs: frozenset[str]) ->
         solution.set(
             **contract.parameter_greeks(case, lambda moved: mesh.read(moved, _roll_back(moved, mesh))[0, :1], 5e-3)
         )
-    if tables and "profile" in outputs:
+    if "profile" in outputs:
         solution.add_table("profile", 0, **tables.profile(values))
-    if tables and "boundary" in outputs:
+    if "boundary" in outputs:
         solution.add_table("boundary", 0, **tables.boundary())
     return solution
 

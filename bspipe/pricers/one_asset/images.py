@@ -64,10 +64,11 @@ def _paid_at_hit(cases: Batch, lower: np.ndarray, upper: np.ndarray) -> np.ndarr
     root = np.sqrt(drift**2 + 2 * cases["rate"] * variance + 0j)
 
     def passage(level: np.ndarray, distance: np.ndarray) -> np.ndarray:
-        return sum(
+        up, down = (
             np.exp((drift * level + way * distance) / variance + log_ndtr(-(distance + way * time) / deviation))
             for way in (root, -root)
-        ).real
+        )
+        return (up + down).real
 
     sides = [
         (level, way) for name, level, way in (("lower", lower, -1), ("upper", upper, 1)) if f"{name}_barrier" in cases

@@ -97,7 +97,7 @@ def ex_dividend(cases: Batch, spots: np.ndarray, time: np.ndarray) -> np.ndarray
 
 def happens(cases: Batch, name: str, time: np.ndarray) -> np.ndarray:
     """The cases whose schedule of this name holds `time[case]`."""
-    return falls_at(schedule(cases, name), time).any(axis=1)
+    return falls_at(schedule(cases, name), time).sum(axis=1) > 0
 
 
 def watched_always(cases: Batch) -> bool:

@@ -145,11 +145,14 @@ class Layer:
                 else:
                     continue
                 ends[side] = found if tilt is None else found * scale / tilt[node]
+            left, right = ends
             if not self.american:
-                return Conditions(*ends)
+                return Conditions(left, right)
             if moving:
-                return Conditions(*ends, -market.sign(cases) * cases["strike"], frame_scale(cases, start - elapsed))
-            return Conditions(*ends, 0.0, scale)
+                return Conditions(
+                    left, right, -market.sign(cases) * cases["strike"], frame_scale(cases, start - elapsed)
+                )
+            return Conditions(left, right, 0.0, scale)
 
         def observe(seen: Observation) -> None:
             prices = seen.values if rise is None else seen.values * tilt * np.exp(rise * seen.elapsed)[:, None]
@@ -233,7 +236,7 @@ def _vanilla_layer(cases: Batch, grid: Grid, resolution: Resolution) -> Layer:
         weights.append([read(spots, pulses[side], levels[side])[0] for side in range(2)])
 
     def trace(times: np.ndarray, whole: np.ndarray, values: np.ndarray) -> None:
-        found = sum(values[:, first + k, lanes] * np.array(weights[k]) for k in range(count))
+        found = np.sum([values[:, first + k, lanes] * np.array(weights[k]) for k in range(count)], axis=0)
         layer.at_barriers.append(np.moveaxis(found, 1, 0))
 
     layer.watcher = Watcher(trace)

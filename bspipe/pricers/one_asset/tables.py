@@ -66,8 +66,10 @@ def add_boundary(cases: Batch, grid: Grid, resolution: Resolution, solution: Sol
             # Far in the money, round-off makes a held option look exercised; carry tells them apart.
             rate, dividend_yield = (market.steps(cases, name).at(times)[:, None] for name in ("rate", "dividend_yield"))
             touching &= market.sign(cases) * (dividend_yield * spots - rate * cases["strike"]) > 0
-        flat = (np.moveaxis(part, 1, 0).reshape(spots.shape[1], -1) for part in (spots, values - gain, touching))
-        start, stop = (edge.reshape(times.shape) for edge in contact_interval(*flat, tangent))
+        nodes, gap, touching = (
+            np.moveaxis(part, 1, 0).reshape(spots.shape[1], -1) for part in (spots, values - gain, touching)
+        )
+        start, stop = (edge.reshape(times.shape) for edge in contact_interval(nodes, gap, touching, tangent))
         if cases["product"] == "digital":
             paid = np.where(np.isnan(start), np.nan, cases["strike"])
             start, stop = (paid, stop) if cases["kind"] == "call" else (start, paid)

@@ -69,7 +69,7 @@ class Canvas:
             axes.set_axisbelow(True)
             axes.set(xlabel=x if at >= panels - 2 else "", ylabel=y if at % 2 == 0 else "")
 
-    def line(self, x: Any, y: Any, label: str = "", panel: int = 0, **style: Any) -> None:
+    def line(self, x: Any, y: Any, label: str = "", panel: int = 0, /, **style: Any) -> None:
         self.name(self.panels[panel].plot(np.asarray(x), np.asarray(y), **style)[0], label)
 
     def name(self, artist: Any, label: str) -> None:

@@ -98,5 +98,5 @@ def _surface(study: Stored, row: Any, table: pd.DataFrame, at: int) -> Iterator[
         rate = rate_today(row)
         canvas = Canvas(axis_label("time"), axis_label("price"))
         canvas.line(times, [np.interp(rate, part[x], part["price"]) for part in slices.values()], color=COLOURS[0])
-        caption = f"The dirty price over time at a short rate of {plain(float(rate), 3)}{_about(study, row)}. It drops at each coupon."
+        caption = f"The dirty price at a short rate of {plain(float(rate), 3)}{_about(study, row)}."
         yield canvas.finish(_SECTION, f"price-over-time-{at + 1}", caption)
