@@ -10,7 +10,7 @@ from bspipe.numerics.compiling import inlined
 from bspipe.numerics.lanes import Lanes, anywhere, get, maximum, minimum, put, splat, sqrt, where
 from bspipe.numerics.tridiagonal import DIAGONAL, LOWER, RIGHT_SIDE, UPPER, multiply, solve, solve_projected
 
-SWEEP, DOUBLE_SWEEP, PROJECTION, PSOR, PENALTY, POLICY_ITERATION = range(6)
+SWEEP, DOUBLE_SWEEP, PROJECTION, PSOR, PENALTY, POLICY_ITERATION, TWO_SIDED_POLICY_ITERATION = range(7)
 
 # The workspace's slots: the system, the floor, two for elimination, and a second system.
 SYSTEM, FLOOR, SCRATCH, _HELD = 0, 4, 5, 7
@@ -31,9 +31,10 @@ def solve_constrained(work: np.ndarray, solver: int, out: int, n: int, ceiling: 
     else:
         if solver != PENALTY:
             solve_projected(work, SYSTEM, SCRATCH, out, 1, n, FLOOR, ceiling)
-        if solver == DOUBLE_SWEEP:
+        # Policy iteration frees one node a round, so it needs a start that is nearly right.
+        if solver in (DOUBLE_SWEEP, TWO_SIDED_POLICY_ITERATION):
             _sweep_back(work, out, n, ceiling)
-        elif solver != SWEEP:
+        if solver not in (SWEEP, DOUBLE_SWEEP):
             _iterate_held_set(work, out, n, ceiling, solver == PENALTY)
 
 

@@ -155,7 +155,7 @@ binary_exponent = _unary(_LANES, _exponent)  # floor(log2 x) for positive x
 def _address(context: Any, builder: Any, array_type: Any, array: Any, index_type: Any, index: Any) -> Any:
     """The pointer to `array[index]` as lanes, and how many entries the last axis has from there."""
     view = context.make_array(array_type)(context, builder, array)
-    if isinstance(index_type, types.BaseTuple):
+    if hasattr(index_type, "types"):
         parts = zip(cgutils.unpack_tuple(builder, index), index_type.types, strict=True)
     else:
         parts = zip([index], [index_type], strict=True)

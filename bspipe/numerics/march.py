@@ -21,6 +21,10 @@ _SOLVERS = {
     "penalty": complementarity.PENALTY,
     "policy_iteration": complementarity.POLICY_ITERATION,
 }
+_TWO_SIDED = {
+    "brennan_schwartz": complementarity.DOUBLE_SWEEP,
+    "policy_iteration": complementarity.TWO_SIDED_POLICY_ITERATION,
+}
 
 PerStage = np.ndarray | float
 
@@ -81,9 +85,7 @@ def march(
     operator = np.ascontiguousarray(system.operator).reshape(-1, 3, nodes, lanes)
     mass = np.empty((0, 3, nodes, lanes)) if system.mass is None else np.ascontiguousarray(system.mass)[None]
     shape = np.empty((0, lanes)) if system.floor_shape is None else np.ascontiguousarray(system.floor_shape)
-    solver = _SOLVERS[system.solver]
-    if solver == complementarity.SWEEP and system.contact == "inside":
-        solver = complementarity.DOUBLE_SWEEP
+    solver = (_SOLVERS | _TWO_SIDED if system.contact == "inside" else _SOLVERS)[system.solver]
     work = workspace(march_kernel.TERMS + 3 * len(operator), nodes + 2)
     state = np.empty((2, nodes, lanes))
     state[:] = values

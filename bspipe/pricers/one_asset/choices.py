@@ -5,23 +5,34 @@ from collections.abc import Iterator
 import numpy as np
 
 from bspipe.cases.batch import Batch
-from bspipe.cases.one_asset import has_two_boundaries
+from bspipe.cases.one_asset import CURVES, has_two_boundaries
+from bspipe.numerics.timeline import breakpoints
 from bspipe.pricers.mesh_driver import with_march_defaults
 from bspipe.pricers.one_asset import market
 from bspipe.pricers.one_asset.domain import growth
+from bspipe.pricers.one_asset.grid import coefficients
 
 _DOMINANT = 1.5  # drift per deviation, over the option's life
 
 
+def _drift_dominates(cases: Batch) -> np.ndarray:
+    """On any piece of the curves."""
+    if not any(name in cases for name in CURVES):
+        return np.abs(growth(cases)) > _DOMINANT * market.deviation(cases)
+    times = breakpoints(cases["maturity"], *market.event_schedules(cases))[0]
+    _, drift, variance = coefficients(cases, (times[1:] + times[:-1]) / 2)
+    return (drift**2 * cases["maturity"] > _DOMINANT**2 * variance + 0 * times[1:]).any(axis=0)
+
+
 def with_choices(cases: Batch) -> Iterator[tuple[np.ndarray, Batch]]:
     """The positions and cases of each group that gets the same choices."""
-    drifting = np.abs(growth(cases)) > _DOMINANT * market.deviation(cases)
+    drifting = _drift_dominates(cases)
     american = cases["exercise"] == "american"
     two_sided = has_two_boundaries(cases) & american
     # A moving frame has no drift. But a barrier, or the thin layer at a boundary that the drift leaves, stands still.
     may_move = cases["product"] != "barrier" and not (american and cases["product"] == "digital")
     moving = drifting & (may_move and "s_min" not in cases and "s_max" not in cases)
-    if american:
+    if american and not any(name in cases for name in CURVES):
         moving &= market.sign(cases) * growth(cases) > 0
     from_zero = cases.numbers("s_min", np.nan) == 0
     for index, alike in cases.split(drifting, moving, two_sided, from_zero):

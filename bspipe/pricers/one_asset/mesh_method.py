@@ -17,7 +17,7 @@ from bspipe.pricers.one_asset.choices import with_choices
 from bspipe.pricers.one_asset.domain import growth, placed, reach
 from bspipe.pricers.one_asset.grid import coefficients, make_equation, make_grid
 from bspipe.pricers.one_asset.readout import read_at_spot
-from bspipe.pricers.one_asset.rollback import intervals, roll_back, with_vanilla_placed
+from bspipe.pricers.one_asset.rollback import roll_back, with_vanilla_placed
 from bspipe.pricers.solution import OK, Solution
 
 _COARSEST = 24, 6
@@ -112,15 +112,18 @@ def _first_accepted(cases: Batch) -> np.ndarray | int:
     """No level is trusted until its cells are shorter than the spread between today or a check and the next event."""
     if not market.event_schedules(cases) and cases["mesh"] == "sinh":
         return 2
-    resolution = Resolution(_COARSEST[0], 10**6, _COARSEST[0], 10**6)
-    times, _ = intervals(cases, resolution)
-    gaps = -np.diff(times, axis=0)
-    gap = np.median(gaps, axis=0) if "monitoring_times" in cases else gaps.max(axis=0)
+    resolution = Resolution(_COARSEST[0], 1, _COARSEST[0], 1)
+    gaps = -np.diff(breakpoints(cases["maturity"], *market.event_schedules(cases))[0], axis=0)
+    gap = (
+        np.minimum(np.median(gaps, axis=0), gaps[-1])
+        if cases.values.keys() & {"monitoring_times", "exercise_times"}
+        else gaps.max(axis=0)
+    )
     spread = market.deviation(cases) * np.sqrt(gap / cases["maturity"])
     spots = make_grid(cases, resolution).spots_at(cases, 0 * gap)
     cell = np.clip((spots <= cases["spot"]).sum(axis=0), 1, len(spots) - 1)
     spacing = np.diff(spots, axis=0)[cell - 1, np.arange(len(cases))] / cases["spot"]
-    return np.clip(np.ceil(np.log2(2 * spacing / spread)), 2, 6).astype(int)
+    return np.clip(np.ceil(np.log2(2 * spacing / spread)), 2, 5).astype(int)
 
 
 def _hold_to_bounds(cases: Batch, solution: Solution) -> None:

@@ -195,20 +195,15 @@ def contact_side(cases: Batch) -> str:
     return "left" if cases["kind"] == "put" else "right"
 
 
-def intervals(cases: Batch, resolution: Resolution) -> tuple[np.ndarray, np.ndarray]:
-    """`times[point, case]` from maturity back to today, and the steps between each two."""
-    schedules = market.event_schedules(cases)
-    times = breakpoints(cases["maturity"], *schedules)[0] if schedules else np.outer([1, 0], cases["maturity"])
-    return times, steps_between(times, cases, resolution)
-
-
 def roll_back(cases: Batch, grid: Grid, resolution: Resolution, watcher: Watcher | None = None) -> np.ndarray:
     """Today's values on the grid."""
     layers = [Layer(cases, grid, watcher)]
     if cases.get("knock") == "in":
         layers.insert(0, _vanilla_layer(cases, grid, resolution))
         layers[1].becomes = layers[0]
-    times, counts = intervals(cases, resolution)
+    schedules = market.event_schedules(cases)
+    times = breakpoints(cases["maturity"], *schedules)[0] if schedules else np.outer([1, 0], cases["maturity"])
+    counts = steps_between(times, cases, resolution)
     for start, end, count in zip(times[:-1], times[1:], counts, strict=True):
         starts = [layer.pass_events(start) for layer in layers]
         for layer, values in zip(layers, starts, strict=True):
