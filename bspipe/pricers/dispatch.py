@@ -69,7 +69,7 @@ def _guarded(cases: Batch, outputs: frozenset[str]) -> Solution:
         for position in np.flatnonzero(broken).tolist():
             solution.notes.pop(position, None)
         solution.flag(
-            broken, "failed", "the numbers overflowed: leave the method's settings out, or try another method"
+            broken, "failed", "the solve overflowed or did not settle: leave the settings out, or try another method"
         )
         solution.set(price=np.where(broken, np.nan, solution["price"]))
     if "tolerance" in cases and "tolerance" not in solution:

@@ -61,6 +61,7 @@ def refine(
             result.columns.setdefault(name, np.full((size, *value.shape[1:]), np.nan))[active] = value
             good = ~(error > _RELATIVE * np.abs(value) + floor[active]).reshape(len(active), -1).any(axis=1)
             settled &= good | (level >= result["level"][active] + _EXTRA_LEVELS)
+        settled |= np.isnan(solution["price"])  # a finer mesh would only fail more slowly
         if settled.all():
             break
         active = active[~settled]

@@ -35,7 +35,7 @@ def solve(cases: Batch, outputs: frozenset[str]) -> Solution:
 
 def _on_a_line(count: int) -> MeshProblem:
     steps = (32, max(8, count * (2 if count < 30 else 1)))
-    return MeshProblem(reduced.solve_once, steps, count, 1, 1e9, negligible_greeks, reduced.rates_of_decay)
+    return MeshProblem(reduced.solve_once, steps, count, 1, 3e8, negligible_greeks, reduced.rates_of_decay)
 
 
 def _on_a_plane(count: int) -> MeshProblem:

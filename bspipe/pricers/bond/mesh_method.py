@@ -23,9 +23,9 @@ def solve(cases: Batch, outputs: frozenset[str]) -> Solution:
     if "scheme" not in cases and "implicit_weight" not in cases:
         # Coupons restart the march often, and leave no kink: a one-step scheme on even steps suits that.
         cases = cases.with_defaults(scheme="tr_bdf2", time_mesh=None if sides else "uniform")
-    cases = with_march_defaults(cases, bool(sides)).with_defaults(
-        convection="central" if cases["method"] == "fd" else None
-    )
+    cases = with_march_defaults(cases, bool(sides))
+    if cases["method"] == "fd":
+        cases = cases.with_defaults(convection="fitted" if sides else "central")  # an obstacle needs positive weights
     solution, ended = Solution(len(cases)), cases["maturity"] == 0
     labels = (
         Lognormal(cases).fit_labels() if cases["model"] in LOGNORMAL else (cases.numbers("volatility_exponent", 0.0),)

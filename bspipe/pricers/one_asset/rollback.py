@@ -93,24 +93,26 @@ class Layer:
         if (spots[0] < 0).any():
             ruined = self._at_zero(time)
             values = np.where(spots[0] < 0, self.join(ruined, values, spots, np.zeros(len(cases))), values)
-        if cases["product"] == "barrier":
-            checked = pays if market.watched_always(cases) else market.happens(cases, "monitoring_times", time)
-            if checked.any():
-                hit = self.becomes.decided(time, spots, True) if self.becomes else cases["rebate"] + 0 * spots
-                lower, upper = market.barriers(cases)
-                alive = self.join(hit, values, spots, lower) if "lower_barrier" in cases else values
-                alive = self.join(alive, hit, spots, upper * (1 - 1e-15)) if "upper_barrier" in cases else alive
-                values = np.where(checked, alive, values)
-                pays = pays | checked
         if self.american and pays.any():
             if self.watcher:
                 self.watcher.decided(time, pays, before, values)
-            # Splicing twice at one kink would count it twice, so only where exercise clearly gains.
+            # At maturity the values hold a spliced kink, which a second splice would count twice.
             gain = market.payoff(cases, before)
-            smooth = self.values is not None and cases["product"] == "vanilla"
+            smooth = self.values is not None and cases["product"] != "digital"
             better = self.exercised(values, before) if smooth else np.where(gain > 0, np.maximum(values, gain), values)
             values = np.where(pays, better, values)
-        return values
+        if cases["product"] != "barrier":
+            return values
+        checked = pays if market.watched_always(cases) else market.happens(cases, "monitoring_times", time)
+        if not checked.any():
+            return values
+        hit = self.becomes.decided(time, spots, True) if self.becomes else cases["rebate"] + 0 * spots
+        if self.american:
+            hit = self.exercised(hit, before)  # the holder sees the hit coming
+        lower, upper = market.barriers(cases)
+        alive = self.join(hit, values, spots, lower) if "lower_barrier" in cases else values
+        alive = self.join(alive, hit, spots, upper * (1 - 1e-15)) if "upper_barrier" in cases else alive
+        return np.where(checked, alive, values)
 
     def _at_zero(self, time: np.ndarray) -> np.ndarray:
         zero = np.zeros((1, len(self.cases)))
