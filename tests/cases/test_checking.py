@@ -1,0 +1,68 @@
+import pytest
+
+import bspipe
+
+BOND = {"product": "bond", "model": "cir", "short_rate": 0.03, "mean_reversion": 0.1, "long_run_mean": 0.04}
+BOND |= {"volatility": 0.1, "maturity": 5}
+BASKET = {"product": "multi_asset", "payoff": "basket", "kind": "put", "strike": 1, "maturity": 1, "rate": 0}
+BASKET |= {"spots": [1, 1, 1], "volatilities": [0.2, 0.2, 0.2]}
+
+
+@pytest.mark.parametrize(
+    ("change", "said"),
+    [
+        ({"strik": 1}, "did you mean strike"),
+        ({"volatility": 20}, "5% is 0.05"),
+        ({"rate": 5}, "5% is 0.05"),
+        ({"volatility": -0.1}, "at least 0"),
+        ({"spot": None}, "missing spot"),
+        ({"spot": float("inf")}, "must be a number"),
+        ({"kind": "putt"}, "did you mean put"),
+        ({"lower_barrier": 80}, "does not apply to product vanilla"),
+        ({"method": "analytic", "scheme": "bdf2"}, "scheme does not apply to method analytic"),
+        ({"method": "analytic", "exercise": "american"}, "use integral, fd, fem, tree or monte_carlo"),
+        ({"tolerance": 1e-3, "space_steps": 100}, "exclude each other"),
+        ({"space_steps": 10**6 + 1}, "at most 1,000,000"),
+        ({"time_steps": 10**7 + 1}, "at most 10,000,000"),
+        ({"space_steps": 10**6, "time_steps": 10**7}, "node-steps"),
+        ({"maturity": "2027-01-01"}, "give valuation_date"),
+        ({"maturity": "2020-01-01", "valuation_date": "2026-01-01"}, "has ended"),
+        ({"exercise": "bermudan"}, "needs exercise_times"),
+        ({"scheme": "theta"}, "needs implicit_weight"),
+        ({"dividend_times": [0.5], "dividend_amounts": [1, 2]}, "as many of each"),
+        ({"product": "asian", "fixing_times": [-0.1, 1]}, "give past_average"),
+        ({"s_max": 90}, "raise s_max"),
+    ],
+)
+def test_a_fault_names_its_cause_and_remedy(put, change, said):
+    with pytest.raises(bspipe.CaseError, match=said):
+        bspipe.price(**put | change)
+
+
+@pytest.mark.parametrize(
+    ("case", "said"),
+    [
+        (BASKET | {"correlation": -0.6}, "not positive semi-definite"),
+        (BASKET | {"correlation_matrix": [[1, 0.5, 0], [0.4, 1, 0], [0, 0, 1]]}, "not symmetric"),
+        (BASKET | {"correlation_matrix": [[0.9, 0, 0], [0, 1, 0], [0, 0, 1]]}, "1 on its diagonal"),
+        (BASKET | {"correlation": 0, "method": "fd"}, "use monte_carlo"),
+        (BOND | {"short_rate": -0.01}, "use vasicek"),
+        (BOND | {"face": 100, "call_prices": [1]}, "same currency"),
+        (BOND | {"call_prices": [1], "call_notice": 0.1}, "needs call_times"),
+        (BOND | {"zero_curve": {"times": [1], "values": [0.02]}}, "does not apply to model cir"),
+    ],
+)
+def test_other_products_faults(case, said):
+    with pytest.raises(bspipe.CaseError, match=said):
+        bspipe.price(**case)
+
+
+def test_text_and_dates_mean_the_same_as_numbers(put):
+    typed = {
+        "kind": " Put",
+        "rate": "5%",
+        "volatility": "2e-1",
+        "valuation_date": "2026-01-01",
+        "maturity": "2027-01-01",
+    }
+    assert bspipe.price(**put | typed).price == bspipe.price(**put).price

@@ -1,0 +1,122 @@
+import numpy as np
+import pytest
+
+import bspipe
+
+CURVE = {"zero_curve": {"times": [1, 2, 5, 10], "values": [0.026, 0.024, 0.03, 0.033]}}
+MODELS = {
+    "vasicek": {
+        "short_rate": 0.03,
+        "mean_reversion": 0.3,
+        "long_run_mean": 0.04,
+        "volatility": 0.015,
+        "market_price_of_risk": -0.2,
+    },
+    "cir": {"short_rate": 0.03, "mean_reversion": 0.2, "long_run_mean": 0.04, "volatility": 0.2},
+    "ho_lee": CURVE | {"volatility": 0.01},
+    "hull_white": CURVE | {"volatility": 0.01, "mean_reversion": 0.1},
+    "hull_white_root": CURVE | {"volatility": 0.07, "mean_reversion": 0.1, "volatility_exponent": 0.5},
+    "bdt": CURVE | {"volatility_curve": {"times": [2, 6], "values": [0.3, 0.22]}},
+    "black_karasinski": CURVE | {"volatility": 0.3, "mean_reversion": 0.1},
+}
+CALLS = {"call_times": [3, 5, 7], "call_prices": [1]}
+PUTS = {"put_times": [4, 6], "put_prices": [0.95]}
+
+
+def bond(name, **terms):
+    model = {"product": "bond", "model": name.removesuffix("_root"), **MODELS[name]}
+    return model | {"maturity": 10, "coupon": 0.035, "coupon_frequency": 1} | terms
+
+
+def price(name, **terms):
+    result = bspipe.price(**bond(name, **terms))
+    assert result.status == "ok", result
+    return result.price
+
+
+@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("method", ["fd", "fem"])
+def test_the_mesh_reprices_the_closed_form_or_the_curve(name, method):
+    assert price(name, method=method, tolerance=1e-7) == pytest.approx(price(name), abs=1e-7)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_second_order(order_of, name):
+    case = bond(name, **CALLS, call_notice=0.25)
+    assert order_of(case, [(192, 104), (384, 208), (768, 416)]) == pytest.approx(2, abs=0.2)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_callable_straight_puttable(name, random):
+    terms = {"coupon": random.uniform(0.025, 0.045), "tolerance": 1e-5}
+    rights = [{"call_prices": [1]}, CALLS, CALLS | {"call_notice": 0.5}, {}, PUTS, {"put_prices": [0.95]}]
+    prices = [price(name, **terms, **right) for right in rights]
+    assert (np.diff(prices) > 0).all(), prices
+    assert prices[0] <= price(name, **terms, call_prices=[1], put_prices=[0.95]) <= prices[-1]
+
+
+def test_a_call_at_any_time_is_the_limit_of_dates():
+    any_time = price("hull_white", call_prices=[1.02])
+    coarse, fine = (price("hull_white", call_prices=[1.02], call_times=np.arange(1, n) * 10 / n) for n in (40, 80))
+    assert any_time == pytest.approx(2 * fine - coarse, abs=3e-5)
+
+
+@pytest.mark.parametrize("name", ["vasicek", "cir"])
+def test_duration_and_convexity_are_the_derivatives(name):
+    result = bspipe.price(**bond(name, **CALLS), outputs=["greeks"])
+    low, middle, high = (price(name, **CALLS, short_rate=0.03 + step, tolerance=1e-8) for step in (-2e-3, 0, 2e-3))
+    assert result.duration == pytest.approx((low - high) / 4e-3 / middle, rel=1e-3)
+    assert result.convexity == pytest.approx((low - 2 * middle + high) / 4e-6 / middle, rel=5e-3)
+
+
+@pytest.mark.parametrize("volatility", [0.05, 0.4], ids=["feller", "reaches-zero"])
+@pytest.mark.parametrize("method", ["fd", "fem"])
+def test_cir_at_a_zero_rate(volatility, method):
+    terms = {"short_rate": 0, "volatility": volatility}
+    assert price("cir", **terms, method=method) == pytest.approx(price("cir", **terms), abs=1e-6)
+
+
+def test_the_root_model_fitted_to_a_cir_curve_is_cir():
+    times = np.arange(1, 41) / 4
+    zeros = [-np.log(price("cir", maturity=time, coupon=0)) / time for time in times]
+    fitted = {"zero_curve": {"times": times, "values": zeros}, "volatility": 0.2, "mean_reversion": 0.2}
+    assert price("hull_white_root", **fitted, **CALLS) == pytest.approx(price("cir", **CALLS), abs=5e-5)
+
+
+def test_face_scales_and_dates_may_be_past():
+    dated = {"valuation_date": "2026-01-01", "coupon_frequency": None, "coupon_times": ["2025-06-01", *range(1, 11)]}
+    assert price("vasicek", **dated, face=100, call_times=[-1, 3, 5, 7], call_prices=[100]) == pytest.approx(
+        100 * price("vasicek", **CALLS), abs=2e-4
+    )
+
+
+def test_the_surface_jumps_by_the_coupon_and_the_boundary_is_where_the_call_pays():
+    result = bspipe.price(**bond("vasicek", call_times=[5], call_prices=[1]), outputs=["surface", "boundary"])
+    before, after = (
+        part["price"].to_numpy()
+        for _, part in result.surface[(result.surface["time"] - 2).abs() < 1e-6].groupby("time")
+    )
+    np.testing.assert_allclose(before - after, 0.035, atol=1e-9)
+    rate = result.boundary.dropna(subset="call_below")["call_below"].item()
+    assert price("vasicek", short_rate=rate, maturity=5) == pytest.approx(1, abs=1e-5)
+
+
+@pytest.mark.parametrize("name", ["hull_white", "black_karasinski"])
+def test_callable_bonds_agree_with_quantlibs_tree(name):
+    import QuantLib as ql
+
+    today = ql.Settings.instance().evaluationDate = ql.Date(1, 1, 2026)
+    days, dates = ql.Actual365Fixed(), [today + 365 * year for year in range(11)]
+    curve = ql.YieldTermStructureHandle(ql.FlatForward(today, 0.03, days))
+    calls = ql.CallabilitySchedule()
+    for year in CALLS["call_times"]:
+        calls.append(ql.Callability(ql.BondPrice(100, ql.BondPrice.Clean), ql.Callability.Call, dates[year]))
+    peer = ql.CallableFixedRateBond(0, 100, ql.Schedule(dates), [0.035], days, ql.Unadjusted, 100, today, calls)
+    model = (ql.HullWhite if name == "hull_white" else ql.BlackKarasinski)(curve, 0.1, MODELS[name]["volatility"])
+    trees = []
+    for steps in (200, 300, 400):
+        peer.setPricingEngine(ql.TreeCallableFixedRateBondEngine(model, steps))
+        trees.append(peer.NPV() / 100)
+    ours = price(name, **CALLS, zero_curve={"times": [10], "values": [0.03]})
+    assert ours == pytest.approx(trees[-1], abs=3 * np.ptp(trees))
+    assert np.ptp(trees) < 2e-4

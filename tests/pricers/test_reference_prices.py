@@ -1,0 +1,27 @@
+"""Published and independently computed values. Each row names its source and that source's own uncertainty."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+import bspipe
+
+ROWS = [
+    json.loads(line) for line in (Path(__file__).parents[1] / "data/reference_prices.jsonl").read_text().splitlines()
+]
+METHODS = {"asian": ("auto",), "bond": ("auto", "fd", "fem")}
+RUNS = [
+    pytest.param(row, method, id=f"{row['id']}-{method}")
+    for row in ROWS
+    for method in METHODS.get(row["case"].get("product"), ("auto", "fd"))
+]
+
+
+@pytest.mark.parametrize(("row", "method"), RUNS)
+def test_reference_price(row, method):
+    result = bspipe.price(**row["case"], method=method, outputs=["greeks"] if len(row["expect"]) > 1 else [])
+    assert result.status == "ok", (row, result)
+    for name, expected in row["expect"].items():
+        slack = row["case"]["tolerance"] if name == "price" else 1e-3 * abs(expected) + 1e-4
+        assert getattr(result, name) == pytest.approx(expected, abs=slack + row["within"]), (name, row)
