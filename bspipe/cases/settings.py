@@ -15,6 +15,7 @@ STATUSES = ("ok", "inaccurate", "unstable", "no_solution", "invalid", "failed")
 RESOLUTION = ("space_steps", "time_steps", "paths")
 MAX_NODE_STEPS = 1e12
 MAX_PLANE_STEPS = 4096
+SOLVER_COSTS = {"psor": 30, "penalty": 5, "policy_iteration": 3}  # roughly, in direct sweeps
 # Default tolerances, as fractions of the product's scale. All other methods have 1e-6.
 PLANE_TOLERANCE = 1e-5
 MONTE_CARLO_TOLERANCE = 1e-3

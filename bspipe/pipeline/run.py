@@ -19,11 +19,6 @@ if TYPE_CHECKING:
 CONFIG_VARIABLE = "BSPIPE_CONFIG"  # how `bspipe run` names a file that Snakemake's own reader must not see
 USUAL_CONFIG = Path("config/config.yaml")
 _PACKAGE_PARENT = Path(__file__).parents[2]
-# -P keeps a user's own files from shadowing modules. Rules set threads; BLAS must not add its own.
-WORKER = (
-    f"PYTHONPATH={shlex.quote(str(_PACKAGE_PARENT))}${{PYTHONPATH:+:$PYTHONPATH}} OPENBLAS_NUM_THREADS=1 "
-    f"{shlex.quote(sys.executable)} -P -m bspipe.pipeline.worker"
-)
 
 
 class Run:
@@ -66,6 +61,11 @@ class Run:
         self.steps, self.goals, self.studies = steps.by_rule, steps.goals, list(config.studies)
         if is_main and not self.steps:
             self.finish()
+
+    def worker(self, wildcards: Any) -> str:
+        """-P keeps a user's own files from shadowing modules. Rules set the threads; BLAS must not add its own."""
+        path = f"PYTHONPATH={shlex.quote(str(_PACKAGE_PARENT))}${{PYTHONPATH:+:$PYTHONPATH}}"
+        return f"{path} OPENBLAS_NUM_THREADS=1 {shlex.quote(sys.executable)} -P -m bspipe.pipeline.worker"
 
     def outputs(self, rule: str) -> str:
         """A pattern that matches the rule's outputs, and nothing that is already up to date."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from bspipe.cases.batch import Batch
+from bspipe.cases.settings import SOLVER_COSTS
 from bspipe.cases.vocabulary import SETTING_NAMES
 from bspipe.numerics.extrapolation import richardson
 from bspipe.numerics.lanes import WIDTH
@@ -211,7 +212,7 @@ def _to_tolerance(cases: Batch, outputs: frozenset[str], problem: MeshProblem) -
 def _refined(cases: Batch, outputs: frozenset[str], problem: MeshProblem, coarsest: Resolution) -> Solution:
     order, time_order = _orders(cases)
     time_ratio = 4 if time_order < order or scheme_of(cases).explicitness else 2
-    work = coarsest.space_steps**problem.dimensions * coarsest.time_steps
+    work = coarsest.space_steps**problem.dimensions * coarsest.time_steps * SOLVER_COSTS.get(cases.get("lcp_solver"), 1)
     levels = max(3, 1 + int(np.log(problem.most_work / work) / np.log(2**problem.dimensions * time_ratio)))
     extrapolate = cases.get("extrapolate", True)
 

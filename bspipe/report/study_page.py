@@ -1,6 +1,9 @@
 """One study's page, with its figures and downloads, and its card for the index."""
 
+import base64
+import gzip
 from collections import Counter
+from itertools import accumulate
 from typing import Any
 
 import yaml
@@ -15,6 +18,8 @@ from bspipe.report.site import publish, render
 from bspipe.report.stored import Stored
 from bspipe.report.tables import tables
 from bspipe.studies.digests import digest
+
+_MOST_PACKED = 2_500_000  # bytes of a page
 
 
 def write_page(request: PageRequest) -> None:
@@ -46,10 +51,22 @@ def write_page(request: PageRequest) -> None:
         sections=sections,
         tables=shown,
         assets=assets,
+        packed=_packed(files),
         written=written[:100_000],
         resolved=_resolved(study),
     )
     publish(request.report, files, request.manifest, stamp=request.stamp, card=card)
+
+
+def _packed(files: dict[str, str]) -> dict[str, str]:
+    """Browsers open a link to a local file and will not save it, so the page holds a copy to save, if it has room."""
+    copies = {
+        path: base64.b64encode(gzip.compress(text.encode("utf-8", "replace"), 6, mtime=0)).decode()
+        for path, text in files.items()
+    }
+    paths = sorted(copies, key=lambda path: len(copies[path]))
+    totals = accumulate(len(copies[path]) for path in paths)
+    return {path: copies[path] for path, total in zip(paths, totals, strict=True) if total < _MOST_PACKED}
 
 
 class _Plain(yaml.SafeDumper):

@@ -4,13 +4,12 @@ import numpy as np
 
 from bspipe.cases.batch import Batch
 from bspipe.cases.checking import default_tolerance
-from bspipe.cases.settings import TABLES, is_on_a_plane
+from bspipe.cases.settings import SOLVER_COSTS, TABLES, is_on_a_plane
 from bspipe.cases.vocabulary import KEYS
 
 _NODE_STEP, _DRAW = 3e-9, 4e-8
 _BYTES_PER_ROW = 2500
 _BYTES_PER_TABLE = {"boundary": 1e5, "profile": 2e5, "surface": 6e5, "sample_paths": 6e5}
-_SLOW_SOLVERS = {"psor": 30, "penalty": 5, "policy_iteration": 3}
 
 
 def seconds(cases: Batch, outputs: frozenset[str], fine_reference: bool) -> np.ndarray:
@@ -40,7 +39,7 @@ def seconds(cases: Batch, outputs: frozenset[str], fine_reference: bool) -> np.n
             else (2e-4 if early else 1e-4) * events * strictness**0.8
         )
         cost = np.minimum(cost, 20)
-    cost = cost * _SLOW_SOLVERS.get(cases.get("lcp_solver"), 1) * (5 if "greeks" in outputs else 1)
+    cost = cost * SOLVER_COSTS.get(cases.get("lcp_solver"), 1) * (5 if "greeks" in outputs else 1)
     cost = cost * (5 if "market_price" in cases else 1) + 1e-2 * len(outputs.intersection(TABLES))
     return cost + 2e-5 + fine_reference * (0.5 if plane and early else 1e-3)
 

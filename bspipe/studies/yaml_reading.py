@@ -14,6 +14,7 @@ from bspipe.studies.decoding import read_text
 from bspipe.studies.errors import ConfigError
 
 MAX_BYTES, MAX_DEPTH, MAX_NODES = 10**7, 32, 10**6
+_TOO_DEEP = f"nested over the limit of {MAX_DEPTH} levels deep"
 _NULLS = frozenset({"", "~", "null", "Null", "NULL"})
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _NO_KEY = object()
@@ -39,6 +40,8 @@ def read_yaml(path: Path) -> tuple[Any, list[str]]:
         return _Builder().build(text)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line if error.problem_mark else 0
+        if "nesting depth" in str(error.problem):
+            raise ConfigError(f"line {line + 1}: {_TOO_DEEP}") from None
         has_tab = "\t" in "".join(text.splitlines()[line : line + 1])
         remedy = "indent with spaces, not tabs" if has_tab else "check the indentation, brackets and quotes"
         raise ConfigError(f"line {line + 1}: not valid YAML ({error.problem}): {remedy}") from None
@@ -81,7 +84,7 @@ class _Builder:
 
     def _check_limits(self, depth: int) -> None:
         if len(self.stack) - 1 + depth > MAX_DEPTH:
-            raise ConfigError(f"line {self.line}: nested over the limit of {MAX_DEPTH} levels deep")
+            raise ConfigError(f"line {self.line}: {_TOO_DEEP}")
         if self.nodes > MAX_NODES:
             raise ConfigError(
                 "is over the limit of a million nodes once aliases expand: move its rows to a `cases` file"

@@ -54,7 +54,7 @@ def test_three_methods_agree(asian, random, sampling, strike):
 
 @pytest.mark.parametrize("sampling", SAMPLINGS[:3], ids=str)
 def test_second_order(asian, order_of, sampling):
-    assert order_of(asian | sampling, [(128, 48), (256, 96), (512, 192)]) == pytest.approx(2, abs=0.15)
+    assert order_of(asian | sampling, [(256, 96), (512, 192), (1024, 384)]) == pytest.approx(2, abs=0.15)
 
 
 def test_theta_is_the_change_as_the_average_accrues(asian):

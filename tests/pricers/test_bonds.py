@@ -43,7 +43,7 @@ def test_the_mesh_reprices_the_closed_form_or_the_curve(name, method):
 @pytest.mark.parametrize("name", MODELS)
 def test_second_order(order_of, name):
     case = bond(name, **CALLS, call_notice=0.25)
-    assert order_of(case, [(192, 104), (384, 208), (768, 416)]) == pytest.approx(2, abs=0.2)
+    assert order_of(case, [(768, 416), (1536, 832), (3072, 1664)]) == pytest.approx(2, abs=0.15)
 
 
 @pytest.mark.parametrize("name", MODELS)
@@ -114,9 +114,8 @@ def test_callable_bonds_agree_with_quantlibs_tree(name):
     peer = ql.CallableFixedRateBond(0, 100, ql.Schedule(dates), [0.035], days, ql.Unadjusted, 100, today, calls)
     model = (ql.HullWhite if name == "hull_white" else ql.BlackKarasinski)(curve, 0.1, MODELS[name]["volatility"])
     trees = []
-    for steps in (200, 300, 400):
+    for steps in (100, 800):
         peer.setPricingEngine(ql.TreeCallableFixedRateBondEngine(model, steps))
         trees.append(peer.NPV() / 100)
     ours = price(name, **CALLS, zero_curve={"times": [10], "values": [0.03]})
-    assert ours == pytest.approx(trees[-1], abs=3 * np.ptp(trees))
-    assert np.ptp(trees) < 2e-4
+    assert abs(ours - trees[1]) < abs(trees[1] - trees[0]) < 3e-4

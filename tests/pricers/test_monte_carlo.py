@@ -24,8 +24,8 @@ BARRIER = {"product": "barrier", "knock": "out", "lower_barrier": 85}
 )
 def test_intervals_cover_the_price_95_times_in_100(put, contract, settings):
     truth = bspipe.price(**put, **contract).price
-    found = bspipe.price_many({"seed": range(200)}, **put, **contract, **settings, paths=4096)
-    assert 0.90 <= ((found["price"] - truth).abs() <= found["error_estimate"]).mean() <= 0.99
+    found = bspipe.price_many({"seed": range(600)}, **put, **contract, **settings, paths=4096, threads=1)
+    assert 0.92 <= ((found["price"] - truth).abs() <= found["error_estimate"]).mean() <= 0.98
 
 
 def test_each_reduction_narrows_the_interval(put):

@@ -21,7 +21,11 @@ FIRST = {
 @pytest.mark.parametrize(("kind", "correlation"), [("call", -0.95), ("put", 0.3), ("call", 0.95)])
 def test_three_methods_agree(payoff, kind, correlation):
     case = PAIR | payoff | {"kind": kind, "correlation": correlation}
-    formula, mesh, paths = bspipe.price(**case), bspipe.price(**case, method="fd"), bspipe.price(**case, paths=50_000)
+    formula, mesh, paths = (
+        bspipe.price(**case),
+        bspipe.price(**case, method="fd", tolerance=1e-3),
+        bspipe.price(**case, paths=50_000),
+    )
     assert mesh.status == "ok"
     assert mesh.price == pytest.approx(formula.price, abs=mesh.tolerance)
     assert paths.price == pytest.approx(formula.price, abs=2 * paths.error_estimate)

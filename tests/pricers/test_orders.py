@@ -4,7 +4,7 @@ import pytest
 
 import bspipe
 
-DOUBLING = [(96, 48), (192, 96), (384, 192)]
+DOUBLING = [(384, 192), (768, 384), (1536, 768)]
 
 
 @pytest.mark.parametrize("method", ["fd", "fem"])

@@ -7,9 +7,8 @@ DIVIDENDS = {"dividend_times": [0.4, 1.4], "dividend_amounts": [2, 2]}
 
 
 def prices(cases, **settings):
-    table = bspipe.price_many(
-        cases.assign(**{k: v for k, v in settings.items() if k in cases}), **{"tolerance": 1e-3} | settings
-    )
+    own = {name: settings.pop(name) for name in list(settings) if name in cases}
+    table = bspipe.price_many(cases.assign(**own), **{"tolerance": 1e-3} | settings)
     assert (table["status"] == "ok").all()
     return table["price"].to_numpy()
 

@@ -20,7 +20,7 @@ RUNS = [
 
 @pytest.mark.parametrize(("row", "method"), RUNS)
 def test_reference_price(row, method):
-    result = bspipe.price(**row["case"], method=method, outputs=["greeks"] if len(row["expect"]) > 1 else [])
+    result = bspipe.price(**row["case"], method=method, outputs=["greeks"] if set(row["expect"]) - {"price"} else [])
     assert result.status == "ok", (row, result)
     for name, expected in row["expect"].items():
         slack = row["case"]["tolerance"] if name == "price" else 1e-3 * abs(expected) + 1e-4

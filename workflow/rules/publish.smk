@@ -6,9 +6,11 @@ rule aggregate:
         "{file}",
     wildcard_constraints:
         file=RUN.outputs("aggregate"),
+    params:
+        worker=RUN.worker,
     localrule: True
     shell:
-        "{WORKER} {input[0]:q} {output:q} {threads}"
+        "{params.worker} {input[0]:q} {output:q} {threads}"
 
 
 rule draw_page:
@@ -19,9 +21,11 @@ rule draw_page:
         "{file}",
     wildcard_constraints:
         file=RUN.outputs("draw_page"),
+    params:
+        worker=RUN.worker,
     localrule: True
     shell:
-        "{WORKER} {input[0]:q} {output:q} {threads}"
+        "{params.worker} {input[0]:q} {output:q} {threads}"
 
 
 rule draw_index:
@@ -32,6 +36,8 @@ rule draw_index:
         "{file}",
     wildcard_constraints:
         file=RUN.outputs("draw_index"),
+    params:
+        worker=RUN.worker,
     localrule: True
     shell:
-        "{WORKER} {input[0]:q} {output:q} {threads}"
+        "{params.worker} {input[0]:q} {output:q} {threads}"

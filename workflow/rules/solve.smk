@@ -6,9 +6,11 @@ rule compile_kernels:
         "{file}",
     wildcard_constraints:
         file=RUN.outputs("compile_kernels"),
+    params:
+        worker=RUN.worker,
     localrule: True
     shell:
-        "{WORKER} {input[0]:q} {output:q} {threads}"
+        "{params.worker} {input[0]:q} {output:q} {threads}"
 
 
 rule solve:
@@ -19,9 +21,11 @@ rule solve:
         "{file}",
     wildcard_constraints:
         file=RUN.outputs("solve"),
+    params:
+        worker=RUN.worker,
     priority: 1
     resources:
         mem_mb=RUN.memory_mb,
         runtime=RUN.minutes,
     shell:
-        "{WORKER} {input[0]:q} {output:q} {threads}"
+        "{params.worker} {input[0]:q} {output:q} {threads}"

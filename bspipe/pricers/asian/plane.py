@@ -100,7 +100,8 @@ def _roll_back(case: Batch, plane: Plane, tables: PlaneTables | None = None) -> 
             values = np.where(gains > 0, np.maximum(values, gains), values) if american and running else values
         older, now = values, start
         young = averaging.fixings is None and sampled(end) < sampled(start) / 2
-        for elapsed, implicit, explicit, weight, _ in scheme_of(case).stages(_clock(case, int(count), young)).T:
+        stages = scheme_of(case).stages(_clock(case, int(count), young)).T
+        for (elapsed, implicit, explicit, weight, _), next_weight in zip(stages, [*stages[1:, 3], 0], strict=True):
             time = start - elapsed * (start - end)
             kept = sampled(time) / sampled(now) if averaging.fixings is None and running else 1.0
             known = (
@@ -108,7 +109,7 @@ def _roll_back(case: Batch, plane: Plane, tables: PlaneTables | None = None) -> 
                 + weight * (older - values)
                 + (explicit * (start - end) * _times(operator, values) if explicit else 0)
             )
-            older, values = plane.carried(case, values, kept), plane.carried(case, known, kept)
+            older, values = plane.carried(case, values, kept if next_weight else 1.0), plane.carried(case, known, kept)
             # With no weight yet, the average is the spot, whatever the line: that one exercise is left to the reading.
             binds = american and running and sampled(time) > 0
             step = np.full(values.shape[1], max(implicit * (start - end), 1e-300))

@@ -44,6 +44,6 @@ def with_choices(cases: Batch) -> Iterator[tuple[np.ndarray, Batch]]:
             plain = alike["coordinates"] == "spot" and not drifting[first]
             alike = alike.with_defaults(convection="central" if plain else "fitted")
         if american:
-            one_run = alike["method"] == "fd" and alike["product"] != "barrier" and not two_sided[first]
+            one_run = alike["method"] == "fd" and alike["product"] != "barrier"
             alike = alike.with_defaults(lcp_solver="brennan_schwartz" if one_run else "policy_iteration")
         yield index, with_march_defaults(alike, american)

@@ -44,6 +44,9 @@ def placed(cases: Batch, focus: Focus = "price") -> Batch:
     spot = np.log(cases["spot"]) + frame_shift(cases)
     strike = np.where(cases["strike"] > 0, np.log(cases["strike"]), spot)
     drift = growth(cases) - frame_shift(cases)
+    if cases["product"] != "barrier" and "dividend_times" not in cases:
+        # With the kink out of reach, a mesh as narrow as a tiny volatility would only magnify round-off.
+        deviation = np.maximum(deviation, np.minimum((np.abs(spot - strike) - np.abs(drift)) / (3 * far), 3e-3))
     width = np.minimum(0.8 * deviation, _WIDEST_FINE_PART)
     if focus == "boundary":
         centre = _boundary_at_maturity(cases, strike)

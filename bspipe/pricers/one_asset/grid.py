@@ -63,7 +63,7 @@ def make_grid(cases: Batch, resolution: Resolution) -> Grid:
 
 @dataclass(frozen=True)
 class Equation:
-    """M u' = A u. In heat coordinates the price is `u * tilt * exp(rise * time)`."""
+    """M u' = A u. In heat and forward coordinates the price is `u * tilt * exp(rise * time)`."""
 
     operator: np.ndarray
     mass: np.ndarray | None
@@ -81,12 +81,14 @@ def make_equation(cases: Batch, grid: Grid, rate: np.ndarray, growth: np.ndarray
     elif coordinates == "heat":
         tilt, rise = np.exp(-drift / variance * nodes), -rate - drift**2 / (2 * variance)
         drift = decay = 0 * rate
+    elif coordinates == "forward":
+        tilt, rise, decay = np.ones(nodes.shape), -rate, 0 * rate
     mass = None
     if cases["method"] == "fem":
         operator, mass = operators.elements(nodes, diffusion, drift, decay), operators.mass_matrix(nodes)
         mass[:, [0, -1]] = np.array([0.0, 1.0, 0.0])[:, None, None]
     elif cases.get("convection") == "fitted" and coordinates != "spot":
-        operator = operators.exponentially_fitted(nodes, spots, diffusion, growth, rate)
+        operator = operators.exponentially_fitted(nodes, spots, diffusion, growth, decay)
     else:
         operator = operators.differences(nodes, diffusion, drift, decay, cases.get("convection", "central"))
     if cases["far_boundary"] == "linear":

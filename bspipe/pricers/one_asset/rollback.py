@@ -151,9 +151,8 @@ class Layer:
             if not self.american:
                 return Conditions(left, right)
             if moving:
-                return Conditions(
-                    left, right, -market.sign(cases) * cases["strike"], frame_scale(cases, start - elapsed)
-                )
+                offset = -market.sign(cases) * cases["strike"]
+                return Conditions(left, right, offset * scale, frame_scale(cases, start - elapsed) * scale)
             return Conditions(left, right, 0.0, scale)
 
         def observe(seen: Observation) -> None:

@@ -24,3 +24,15 @@ for (const section of document.querySelectorAll("section.table")) {
     }));
   }));
 }
+
+for (const link of document.querySelectorAll("a[data-packed]")) {
+  link.addEventListener("click", async (event) => {
+    event.preventDefault();
+    const bytes = Uint8Array.from(atob(link.dataset.packed), (letter) => letter.charCodeAt(0));
+    const unpacked = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"));
+    const saving = document.createElement("a");
+    saving.href = URL.createObjectURL(await new Response(unpacked).blob());
+    saving.download = link.getAttribute("href").split("/").slice(1).join("-");
+    saving.click();
+  });
+}

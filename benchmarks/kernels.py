@@ -1,0 +1,59 @@
+"""The engine's own figures: threads, latency, the cost of a node-step, and what its loops compile to."""
+
+import re
+import time
+from collections.abc import Iterator
+
+import numba
+from harness import put_book, timed
+
+import bspipe
+
+
+def threads() -> Iterator[bool]:
+    book = put_book(10_000)
+    for method in ("fd", "auto"):
+        cases = book if method == "fd" else put_book(200_000)
+        one, two = (
+            timed(lambda n=n, m=method, c=cases: bspipe.price_many(c, method=m, threads=n), 5, time.perf_counter)[0]
+            for n in (1, 2)
+        )
+        print(f"two threads, {method}, {len(cases):,} cases: {one / two:.2f} times one, target 1.7")
+        yield one / two >= 1.7
+
+
+def latency() -> Iterator[bool]:
+    case = put_book(1).iloc[0].to_dict()
+    for name, change in {
+        "American": {},
+        "European": {"exercise": "european"},
+        "American by fd": {"method": "fd"},
+    }.items():
+        seconds = timed(lambda change=change: bspipe.price(**case | change), 200, time.perf_counter)[0]
+        print(f"one warm price call, {name}: {seconds * 1e3:.2f} ms" + (", aim 1 ms" if not change else ""))
+        if not change:
+            yield seconds < 1e-3
+
+
+def node_steps() -> Iterator[bool]:
+    book = put_book(512)
+    seconds = timed(lambda: bspipe.price_many(book, space_steps=256, time_steps=1024, threads=1))[0]
+    print(f"one node-step of the march: {seconds / (512 * 257 * 1024) * 1e9:.2f} ns")
+    from bspipe.numerics import adi, march_kernel
+    from bspipe.pricers.one_asset import boundary_equation, lattice
+    from bspipe.pricers.warming import warm_up
+
+    warm_up(["integral", "tree", "plane"])
+    for kernel in (march_kernel.advance, adi._advance, boundary_equation._solve, lattice.sweep):
+        # Code loaded from the cache cannot be inspected, so it is compiled again.
+        fresh = numba.njit(fastmath={"contract"}, error_model="numpy")(kernel.py_func)
+        fresh.compile(kernel.signatures[0])
+        code = fresh.inspect_asm(kernel.signatures[0])
+        packed, scalar = (
+            len(re.findall(rf"\bv?(?:add|sub|mul|div|fn?m(?:add|sub)\d*){kind}\b", code)) for kind in ("pd", "sd")
+        )
+        print(f"{kernel.py_func.__module__}: {packed} vector and {scalar} scalar arithmetic instructions")
+        yield packed > 2 * scalar
+
+
+KERNELS = (threads, latency, node_steps)
