@@ -54,9 +54,8 @@ def scale() -> Iterator[bool]:
             start = time.time()
             seconds, memory = _run(folder / "config.yaml", folder)
             page = max(path.stat().st_size for path in folder.glob("results/report/*.html"))
-            print(
-                f"{rows:,} rows: {seconds:.1f} s ({_stages(folder, start)}), {memory / 1e9:.2f} GB, largest page {page / 1e6:.2f} MB"
-            )
+            print(f"{rows:,} rows: {seconds:.1f} s ({_stages(folder, start)})")
+            print(f"  largest process {memory / 1e9:.2f} GB, target 2; largest page {page / 1e6:.2f} MB, target 5")
             taken.append(seconds)
             yield memory < 2e9 and page < 5e6
     print(f"100,000 rows take {taken[0] / loop:.2f} of QuantLib's loop ({loop:.0f} s), target 0.5")

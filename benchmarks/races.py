@@ -26,7 +26,7 @@ def race(
     **contract: Any,
 ) -> bool:
     best = bspipe.price_many(book[:sample], **contract, **truth)["price"]
-    seconds, table = timed(lambda: bspipe.price_many(book, threads=1, **contract, **ours))
+    seconds, table = timed(lambda: bspipe.price_many(book, threads=1, **contract, **ours), 5)
     peer_seconds, prices = peers.run(book[:sample], *peer)
     return compare(
         name, (seconds / len(book), rms(table["price"][:sample], best)), (peer_seconds, rms(prices, best)), target
@@ -49,9 +49,9 @@ def american_puts() -> Iterator[bool]:
     )
     differences = peers.vanilla, lambda row: ql.FdBlackScholesVanillaEngine(peers.market(row), 3200, 400)
     yield race("fd / FdBlackScholesVanillaEngine 3200 × 400", 3000, book, 60, differences, mesh(96, 28), truth)
-    yield race("auto / QdFp fast", 3, book, 10_000, fast, {}, truth)
+    yield race("auto / QdFp fast", 3, book, 10_000, fast, {"tolerance": 1e-3}, truth)
     yield race("auto / QdFp accurate", 5, book, 3000, accurate, {}, truth)
-    yield race("fd / QdFp fast", 1, book, 10_000, fast, mesh(144, 48), truth)
+    yield race("fd / QdFp fast", 1, book, 10_000, fast, mesh(120, 44), truth)
 
 
 def cash_dividends() -> Iterator[bool]:
@@ -70,7 +70,7 @@ def cash_dividends() -> Iterator[bool]:
         put_book(4000),
         40,
         peer,
-        mesh(192, 64),
+        mesh(192, 128),
         truth,
         **contract,
     )
@@ -83,12 +83,12 @@ def barriers() -> Iterator[bool]:
         lambda row: ql.FdBlackScholesBarrierEngine(peers.market(row), 400, 400),
     )
     contract = {"product": "barrier", "knock": "out", "upper_barrier": 125}
-    yield race("barrier / FdBlackScholesBarrierEngine 400 × 400", 100, book, 60, peer, mesh(96, 24), {}, **contract)
+    yield race("barrier / FdBlackScholesBarrierEngine 400 × 400", 100, book, 60, peer, mesh(96, 64), {}, **contract)
 
 
 def trees() -> Iterator[bool]:
     peer = peers.vanilla, lambda row: ql.BinomialVanillaEngine(peers.market(row), "lr", 801)
-    ours = {"tree": "leisen_reimer", "time_steps": 821}
+    ours = {"tree": "leisen_reimer", "time_steps": 801}
     yield race("Leisen-Reimer / BinomialVanillaEngine 801", 30, put_book(2000), 100, peer, ours, {"tolerance": 1e-7})
 
 
@@ -138,7 +138,7 @@ def two_assets() -> Iterator[bool]:
 
     peer = lambda row: ql.BasketOption(ql.MinBasketPayoff(peers.terms(row)[0]), peers.terms(row)[1]), engine
     contract = {"product": "multi_asset", "payoff": "worst_of", "spots": [100, 95], "correlation": 0.5}
-    ours = {"space_steps": 56, "time_steps": 12}
+    ours = {"space_steps": 40, "time_steps": 12, "extrapolate": True}
     yield race(
         "two assets / Fd2dBlackScholesVanillaEngine 100 × 100 × 50",
         20,

@@ -12,7 +12,15 @@ import pytest
 import bspipe
 
 BASE = "base: {kind: put, spot: 100, maturity: 1, rate: 0.05, volatility: 0.2}"
-TWO = f"studies:\n  a:\n    {BASE}\n    sweep: {{strike: [90, 100]}}\n  b:\n    {BASE}\n    cases: [{{strike: 80}}, {{strike: -1}}]\n"
+TWO = f"""
+studies:
+  a:
+    {BASE}
+    sweep: {{strike: [90, 100]}}
+  b:
+    {BASE}
+    cases: [{{strike: 80}}, {{strike: -1}}]
+"""
 THREE_JOBS = f"job_seconds: 1e-9\nstudies:\n  a:\n    {BASE}\n    sweep: {{strike: [90, 100, 110]}}\n"
 JOBS = "jobs/*/*.parquet"
 
@@ -69,7 +77,8 @@ def test_the_workflow_as_a_module(project, root):
     (project.folder / "Snakefile").write_text(
         f'configfile: "config.yaml"\nmodule pricing:\n    snakefile: "{root}/workflow/Snakefile"\n    config: config\n'
         "use rule * from pricing as pricing_*\n"
-        'rule mine:\n    input: "results/studies/a/results.parquet"\n    output: "copy.parquet"\n    shell: "cp {input} {output}"\n'
+        'rule mine:\n    input: "results/studies/a/results.parquet"\n'
+        '    output: "copy.parquet"\n    shell: "cp {input} {output}"\n'
     )
     project.write(TWO).run("snakemake", "-c2", "copy.parquet")
     assert pd.read_parquet(project.folder / "copy.parquet")["strike"].tolist() == [90, 100]

@@ -15,8 +15,13 @@ FORMS = {
     "bom": CLEAN.encode("utf-8-sig"),
     "utf-16 tabs": CLEAN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
     "windows": CLEAN.encode("cp1252"),
-    "german": f'sep=;\n{SEMICOLONS}\n007;Put;1.250,5;1.200;03.07.2026;25 %;"0,1; 0,3";1,5|2\nCafé;CALL;99;100;25.12.2026;0,3;;\n'.encode(),
-    "american": f'{HEADER}\n007,put,"1,250.50","1,200",7/3/2026,25%,0.1;0.3,1.5;2\nCafé,call,$99,1e2,12/25/2026,3e-1,,\n'.encode(),
+    "german": (
+        f'sep=;\n{SEMICOLONS}\n007;Put;1.250,5;1.200;03.07.2026;25 %;"0,1; 0,3";1,5|2\n'
+        "Café;CALL;99;100;25.12.2026;0,3;;\n"
+    ).encode(),
+    "american": (
+        f'{HEADER}\n007,put,"1,250.50","1,200",7/3/2026,25%,0.1;0.3,1.5;2\nCafé,call,$99,1e2,12/25/2026,3e-1,,\n'
+    ).encode(),
     "titled": (
         "My book, as of January\n\n Trade , KIND,Spot,Strike,Maturity,Volatility,Dividend Times,dividend-amounts,\n\n"
         '007, put ,1 250.5,1200,3 Jul 2026,.25,0.1 0.3,1.5 2,\n,,,,,,,\nCafé,call,99,100,"December 25, 2026",0.3,,\n'

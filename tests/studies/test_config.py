@@ -20,7 +20,9 @@ def test_rows_are_cases_by_sweep_by_series_by_refine(project):
         study(
             BASE,
             "cases: [{kind: call, desk: A}, {maturity: 2, desk: B}]",
-            "sweep: {volatility: {from: 0.1, to: 0.3, step: 0.1}, strike: {from: 10, to: 1000, count: 3, spacing: log}}",
+            "sweep:",
+            "  volatility: {from: 0.1, to: 0.3, step: 0.1}",
+            "  strike: {from: 10, to: 1000, count: 3, spacing: log}",
             "series: {mesh: {method: fd}, tree: {method: tree, refine: {time_steps: [11]}}}",
             "refine: {space_steps: [20, 40], time_steps: [5, 10]}",
         )

@@ -6,9 +6,9 @@ rule aggregate:
         "{file}",
     wildcard_constraints:
         file=RUN.outputs("aggregate"),
+    localrule: True
     params:
         worker=RUN.worker,
-    localrule: True
     shell:
         "{params.worker} {input[0]:q} {output:q} {threads}"
 
@@ -21,9 +21,9 @@ rule draw_page:
         "{file}",
     wildcard_constraints:
         file=RUN.outputs("draw_page"),
+    localrule: True
     params:
         worker=RUN.worker,
-    localrule: True
     shell:
         "{params.worker} {input[0]:q} {output:q} {threads}"
 
@@ -36,8 +36,8 @@ rule draw_index:
         "{file}",
     wildcard_constraints:
         file=RUN.outputs("draw_index"),
+    localrule: True
     params:
         worker=RUN.worker,
-    localrule: True
     shell:
         "{params.worker} {input[0]:q} {output:q} {threads}"

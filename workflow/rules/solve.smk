@@ -6,9 +6,9 @@ rule compile_kernels:
         "{file}",
     wildcard_constraints:
         file=RUN.outputs("compile_kernels"),
+    localrule: True
     params:
         worker=RUN.worker,
-    localrule: True
     shell:
         "{params.worker} {input[0]:q} {output:q} {threads}"
 
@@ -21,11 +21,11 @@ rule solve:
         "{file}",
     wildcard_constraints:
         file=RUN.outputs("solve"),
-    params:
-        worker=RUN.worker,
     priority: 1
     resources:
         mem_mb=RUN.memory_mb,
         runtime=RUN.minutes,
+    params:
+        worker=RUN.worker,
     shell:
         "{params.worker} {input[0]:q} {output:q} {threads}"

@@ -6,7 +6,16 @@ from bspipe.cases.batch import Batch
 from bspipe.pricers.asian import analytic
 from bspipe.pricers.asian.averaging import Averaging, bumped_greeks, payoff, spot_greeks
 from bspipe.pricers.monte_carlo.estimation import Price, simulate_cases
-from bspipe.pricers.monte_carlo.model import Chance, Model, Outcome, early_dates, on_schedule, path_times, polynomials
+from bspipe.pricers.monte_carlo.model import (
+    Chance,
+    Model,
+    Outcome,
+    early_dates,
+    on_schedule,
+    path_times,
+    polynomials,
+    running_sum,
+)
 from bspipe.pricers.monte_carlo.one_asset import Walk
 from bspipe.pricers.one_asset import market
 from bspipe.pricers.solution import Solution
@@ -51,7 +60,7 @@ class RunningAverage:
         if self.averaging.fixings is None:
             today = np.broadcast_to(into(self.case["spot"]), (1, spots.shape[1]))
             sampled = (sampled + np.concatenate([today, sampled[:-1]])) / 2
-        total = self.averaging.known * into(self.averaging.so_far) + np.cumsum(self.shares[:, None] * sampled, axis=0)
+        total = self.averaging.known * into(self.averaging.so_far) + running_sum(self.shares[:, None] * sampled)
         mean = total / self.weights[:, None]
         return np.where(self.weights[:, None] > 0, np.exp(mean) if geometric else mean, spots)
 

@@ -16,6 +16,7 @@ from bspipe.pricers.monte_carlo.model import (
     on_schedule,
     path_times,
     polynomials,
+    running_sum,
 )
 from bspipe.pricers.multi_asset.contract import after_ended_cases, bumped_greeks, payoff, schedules, underlying
 from bspipe.pricers.one_asset import market
@@ -47,7 +48,7 @@ def log_spots(case: Batch, times: np.ndarray, normals: np.ndarray) -> np.ndarray
     volatilities, steps = case["volatilities"][0], np.diff(times, prepend=0)[:, None, None]
     drifts = (case["rate"] - case["dividend_yields"][0] - volatilities**2 / 2)[:, None] * steps
     shocks = np.einsum("ij,sjp->sip", volatilities[:, None] * cholesky(correlations(case)[0]), normals)
-    return np.log(case["spots"][0])[:, None] + np.cumsum(drifts + np.sqrt(steps) * shocks, axis=0)
+    return np.log(case["spots"][0])[:, None] + running_sum(drifts + np.sqrt(steps) * shocks)
 
 
 def _model(case: Batch) -> Model:

@@ -17,6 +17,7 @@ from bspipe.pricers.monte_carlo.model import (
     on_schedule,
     path_times,
     polynomials,
+    running_sum,
 )
 from bspipe.pricers.one_asset import market
 from bspipe.pricers.one_asset.certain import after_certain_cases
@@ -62,8 +63,10 @@ class Walk:
 
     def __call__(self, normals: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """`[step, path]` just before and just after any dividend, and `free` at maturity."""
-        returns = np.cumsum(self.drifts[:, None] + np.sqrt(self.variances)[:, None] * normals[:, 0], axis=0)
-        free = self.case["spot"] * np.exp(returns)
+        returns = np.sqrt(self.variances)[:, None] * normals[:, 0]
+        returns += self.drifts[:, None]
+        free = np.exp(running_sum(returns), out=returns)
+        free *= self.case["spot"]
         if not self.pays.any():
             return free, free, free[-1]
         before, after = free.copy(), free.copy()
