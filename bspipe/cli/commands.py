@@ -1,5 +1,6 @@
 """Each command reads its arguments and calls the package. Imports wait until a command needs them."""
 
+import io
 import os
 import shlex
 import sys
@@ -28,6 +29,8 @@ class Format(StrEnum):
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name outside the locale must not lose the prices
     try:
         app(prog_name="bspipe")
     except ConfigError as error:

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from bspipe.cases.keys import MAX_YEARS
 from bspipe.cases.reading import Coded
 from bspipe.cases.vocabulary import KEYS, misspelt_key
 from bspipe.pricers.columns import RESULT_COLUMNS
@@ -143,19 +144,18 @@ def _read_keys(columns: dict[str, pa.ChunkedArray], sheet: Sheet) -> dict[str, n
     overall = Habits()
     for name, column in columns.items():
         column = column.cast(column.type.value_type) if pa.types.is_dictionary(column.type) else column
+        column = pc.utf8_trim_whitespace(column.fill_null("")) if _is_text(column) else column
         scalar = KEYS[name].type in ("number", "integer", "time")
         if not _is_text(column):
             if pa.types.is_float32(column.type):
                 column = column.cast(pa.string()).cast(pa.float64())  # 0.2, not 0.200000003
             numeric = scalar and (pa.types.is_floating(column.type) or pa.types.is_integer(column.type))
             read[name] = column.cast(pa.float64(), safe=False).to_numpy() if numeric else _coded(column)
-        elif (
-            scalar and (numbers := _plain_numbers(column := pc.utf8_trim_whitespace(column.fill_null("")))) is not None
-        ):
+        elif scalar and (numbers := _plain_numbers(column, KEYS[name].type == "time")) is not None:
             read[name] = numbers
             overall.marks |= {"."} if pc.any(pc.match_substring_regex(column, r"\.\d*$")).as_py() else set()
         else:
-            texts[name] = _coded(column.fill_null(""))
+            texts[name] = _coded(column)
     habits = {name: habits_of(KEYS[name], column.values) for name, column in texts.items()}
     for own in habits.values():
         overall |= own
@@ -175,7 +175,7 @@ def _read_keys(columns: dict[str, pa.ChunkedArray], sheet: Sheet) -> dict[str, n
     return {name: read[name] for name in columns}
 
 
-def _plain_numbers(column: pa.ChunkedArray) -> np.ndarray | None:
+def _plain_numbers(column: pa.ChunkedArray, is_time: bool) -> np.ndarray | None:
     """The whole column at once, if no cell needs a second thought."""
     if not pc.all(pc.match_substring_regex(column, _PLAIN_NUMBER)).as_py():
         return None
@@ -183,7 +183,7 @@ def _plain_numbers(column: pa.ChunkedArray) -> np.ndarray | None:
     if doubtful and doubtful == pointed:
         return None
     numbers = pc.if_else(pc.equal(column, ""), None, column).cast(pa.float64()).to_numpy()
-    return None if (numbers > 19e6).any() and np.nanmax(numbers) < 22e6 else numbers  # dates as YYYYMMDD, perhaps
+    return None if is_time and (numbers > MAX_YEARS).any() else numbers  # dates, as YYYYMMDD or Excel's serial
 
 
 def _coded(column: pa.ChunkedArray) -> Coded:

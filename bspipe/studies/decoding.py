@@ -2,10 +2,12 @@
 
 import codecs
 import re
+import sys
 from pathlib import Path
 
 from bspipe.studies.errors import ConfigError
 
+_CODE_PAGES = ["cp1251", "gb18030", "cp932", "cp949", "cp950", "cp1250", "cp1253", "cp1254", "cp1255", "cp1256"]
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -17,27 +19,36 @@ _MARKS = (
 def read_text(path: Path) -> str:
     try:
         data = path.read_bytes()
-        return data.decode(_encoding(data)).lstrip("\ufeff").rstrip("\x1a\x00")
+        return _decoded(data, path).lstrip("\ufeff").rstrip("\x1a\x00")
     except OSError as error:
         raise ConfigError(f"cannot be read ({error.strerror}): check the path") from None
     except UnicodeError:
         raise ConfigError("is not text in any known encoding: save it as UTF-8") from None
 
 
-def _encoding(data: bytes) -> str:
+def _decoded(data: bytes, path: Path) -> str:
     for mark, name in _MARKS:
         if data.startswith(mark):
-            return name
+            return data.decode(name)
     start = data[:4096]
     if start.count(0) > len(start) / 4:
-        return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+        return data.decode("utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be")
     try:
-        data.decode("utf-8")
+        return data.decode("utf-8")
     except UnicodeError:
-        # Western text has its accents one or two at a time, which is too little for detection to go on.
-        if re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", data):
-            from charset_normalizer import from_bytes
+        text = data.decode("utf-8", "replace")
+    if len(re.findall("[^\x00-\x7f\ufffd]", text)) > 2 * text.count("\ufffd"):
+        return text  # UTF-8 with a stray byte
+    # Western text has its accents one or two at a time, which is too little for detection to go on.
+    if not re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", data):
+        return data.decode("cp1252")
+    from charset_normalizer import from_bytes
 
-            return best.encoding if (best := from_bytes(data).best()) else "latin-1"
-        return "cp1252"
-    return "utf-8"
+    words = b" ".join(re.findall(rb"[^\s,;]*[\x80-\xff][^\s,;]*", data[:1_000_000]))
+    best = from_bytes(words, cp_isolation=_CODE_PAGES).best()
+    guess = best.encoding if best else "cp1252"
+    print(
+        f"bspipe: {path} is not UTF-8, and was read as {guess}: if its names look wrong, save it as UTF-8",
+        file=sys.stderr,
+    )
+    return data.decode(guess, "replace")

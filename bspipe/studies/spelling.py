@@ -24,8 +24,8 @@ _DATE = re.compile(
 )
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}%?")
 _GROUPED = {
-    ".": re.compile(r"[-+]?(\d{1,3}(,\d{2,3})*,\d{3}|\d*)(\.\d*)?([eE][-+]?\d+)?%?"),
-    ",": re.compile(r"[-+]?(\d{1,3}(\.\d{3})+|\d*)(,\d*)?([eE][-+]?\d+)?%?"),
+    ".": re.compile(r"[-+]?([1-9]\d{0,2}(,\d{2,3})*,\d{3}|\d*)(\.\d*)?([eE][-+]?\d+)?%?"),
+    ",": re.compile(r"[-+]?([1-9]\d{0,2}(\.\d{3})+|\d*)(,\d*)?([eE][-+]?\d+)?%?"),
 }
 _EXCEL_EPOCH = date(1899, 12, 30)
 _NOTHING = frozenset({"", "na", "n/a", "nan", "null", "none", "-", "—", "–"})
@@ -86,7 +86,7 @@ def respelt(key: Key, cell: str, habits: Habits) -> str | None:
     if key.type in ("date", "time", "times", "curve"):
         text = _DATE.sub(lambda match: _iso(match, habits), text)
         text = re.sub(r"(?<![\d.,])((?:19|20|21)\d\d)([01]\d)([0-3]\d)(?![\d.,])", r"\1-\2-\3", text)
-    if key.type == "date" and re.fullmatch(r"[2-7]\d{4}(\.0*)?", text):
+    if key.type in ("date", "time") and re.fullmatch(r"[2-7]\d{4}(\.0*)?", text):
         return (_EXCEL_EPOCH + timedelta(int(float(text)))).isoformat()
     if key.type in ("number", "integer", "time"):
         return _number(_bare(text), habits, key.type == "integer") or text
@@ -101,7 +101,7 @@ def respelt(key: Key, cell: str, habits: Habits) -> str | None:
 def _number(text: str, habits: Habits, whole: bool) -> str | None:
     fits = [mark for mark, form in _GROUPED.items() if form.fullmatch(text)]
     if _EITHER_WAY.fullmatch(text):
-        if (whole and not text.endswith("000")) or (whole and not habits.marks):
+        if whole and not (habits.marks and text.endswith("000")):
             return re.sub("[.,]", "", text)
         fits = list(habits.marks)
         if len(fits) != 1:

@@ -88,3 +88,13 @@ def test_a_bad_row_names_its_line_and_the_rest_go_on(project):
     assert table["status"].tolist() == ["invalid", "ok", "invalid"]
     assert table["message"][0].startswith("book.csv line 3: strike must be a number")
     assert table["message"][2].startswith("book.csv line 5: more cells")
+
+
+def test_three_decimals_after_a_zero_are_no_thousands(project):
+    (project.folder / "book.csv").write_text("kind;spot;strike;maturity;volatility\nput;0,125;1,250;46226;0,200\n")
+    assert solved(project).iloc[0][["spot", "strike", "maturity", "volatility"]].tolist() == [
+        0.125,
+        1.25,
+        189 / 365,
+        0.2,
+    ]

@@ -1,0 +1,95 @@
+"""Writes the parts of the manual that follow from the vocabulary. `make generated` runs it; a test checks them."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+from bspipe.cases.checking import check_cases
+from bspipe.cases.keys import Key
+from bspipe.cases.settings import METHODS, SETTINGS
+from bspipe.cases.vocabulary import KEYS, PRODUCTS
+
+_OPTION = {"kind": "put", "strike": 100, "maturity": 1, "rate": 0.05}
+_PUT = _OPTION | {"spot": 100, "volatility": 0.2}
+_AMERICAN, _BERMUDAN = {"exercise": "american"}, {"exercise": "bermudan", "exercise_times": [0.5]}
+_CASH = {"dividend_times": [0.5], "dividend_amounts": [0.5]}
+_BARRIER = _PUT | {"product": "barrier", "knock": "out", "upper_barrier": 120}
+_PAIR = _OPTION | {
+    "product": "multi_asset",
+    "payoff": "basket",
+    "spots": [100] * 2,
+    "volatilities": [0.2] * 2,
+    "correlation": 0.5,
+}
+_BOND = {"product": "bond", "model": "ho_lee", "zero_curve": "5: 0.03", "volatility": 0.01, "maturity": 2}
+CONTRACTS: dict[str, dict[str, Any]] = {
+    "European": _PUT,
+    "European, curves": _PUT | {"rate": None, "rate_curve": "0.5: 0.02; 1: 0.05"},
+    "European, proportional dividends": _PUT | _CASH | {"dividend_type": "proportional"},
+    "European, cash dividends": _PUT | _CASH,
+    "American": _PUT | _AMERICAN,
+    "American, two boundaries": _PUT | _AMERICAN | {"rate": -0.01, "dividend_yield": -0.03},
+    "American, dividends or curves": _PUT | _AMERICAN | _CASH,
+    "Bermudan": _PUT | _BERMUDAN,
+    "Digital": _PUT | {"product": "digital"},
+    "Digital, early exercise": _PUT | _AMERICAN | {"product": "digital", "strike": 90},
+    "Barrier": _BARRIER,
+    "Barrier, discrete checks, dividends or curves": _BARRIER | {"monitoring_times": [0.5]},
+    "Barrier, early exercise": _BARRIER | _AMERICAN,
+    "Asian, geometric": _PUT | {"product": "asian", "average": "geometric"},
+    "Asian, arithmetic": _PUT | {"product": "asian"},
+    "Asian, early exercise": _PUT | _BERMUDAN | {"product": "asian"},
+    "Two assets": _PAIR,
+    "Two assets, early exercise or barriers": _PAIR | _BERMUDAN,
+    "Three or more assets": _PAIR | {"spots": [100] * 3, "volatilities": [0.2] * 3},
+    "Bond": _BOND,
+    "Bond, callable or puttable": _BOND | {"call_times": [1], "call_prices": [0.97]},
+}
+
+
+def covers(case: dict[str, Any], method: str) -> bool:
+    return not check_cases({}, case | {"method": method}, 1).faults
+
+
+def _table(headings: list[str], rows: list[list[str]]) -> str:
+    return "\n".join(f"| {' | '.join(row)} |" for row in (headings, ["---"] * len(headings), *rows)) + "\n"
+
+
+def coverage() -> str:
+    rows = [[name, *("✓" if covers(case, method) else "" for method in METHODS)] for name, case in CONTRACTS.items()]
+    return _table(["contract", *METHODS], rows)
+
+
+def _key_row(key: Key) -> list[str]:
+    values = ", ".join(key.choices) or ", ".join(filter(None, [key.type, key.unit]))
+    default = "" if key.default is None else f"{key.default:g}" if isinstance(key.default, float) else str(key.default)
+    return [f"`{key.name}`", values, default, key.meaning]
+
+
+def keys() -> str:
+    groups: dict[str, list[Key]] = {}
+    for key in KEYS.values():
+        if key not in SETTINGS:
+            owners = [name for name, product in PRODUCTS.items() if key.name in product.names] or list(PRODUCTS)
+            groups.setdefault("Every product" if len(owners) == len(PRODUCTS) else ", ".join(owners), []).append(key)
+    headings = ["key", "values", "default", "meaning"]
+    parts = [f"### {name}\n\n{_table(headings, list(map(_key_row, own)))}" for name, own in groups.items()]
+    methods = [method for product in PRODUCTS.values() for method in product.methods]
+    takers = [dict.fromkeys(method.name for method in methods if key.name in method.settings) for key in SETTINGS]
+    rows = [
+        [*_key_row(key)[:2], ", ".join(names) or "all", key.meaning]
+        for key, names in zip(SETTINGS, takers, strict=True)
+    ]
+    return "\n".join([*parts, f"### Method settings\n\n{_table(['key', 'values', 'methods', 'meaning'], rows)}"])
+
+
+def regenerated(text: str) -> str:
+    for part in (coverage, keys):
+        marks = f"<!-- generated: {part.__name__} -->\n", "<!-- end -->"
+        text = re.sub(f"(?s)(?<={marks[0]}).*?(?={marks[1]})", lambda _, part=part: f"\n{part()}\n", text)
+    return text
+
+
+if __name__ == "__main__":
+    for page in Path(__file__).parent.glob("*.md"):
+        page.write_text(regenerated(page.read_text(encoding="utf-8")), encoding="utf-8")

@@ -1,0 +1,48 @@
+"""The manual's examples run, its links lead somewhere, and its generated parts are current."""
+
+import re
+import runpy
+from pathlib import Path
+
+import pytest
+
+import bspipe
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", ROOT / "config/README.md", *sorted((ROOT / "docs").glob("*.md"))]
+GENERATE = runpy.run_path(str(ROOT / "docs/generate.py"))
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.S)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_page(page, project):
+    text = page.read_text(encoding="utf-8")
+    assert GENERATE["regenerated"](text) == text, "run make generated"
+    for target in re.findall(r"\]\(([^)#]+)", text):
+        assert (page.parent / target).exists(), target
+    for program in blocks(page, "python"):
+        exec(program, {})
+    for table in blocks(page, "csv"):
+        (project.folder / "book.csv").write_text(table)
+    for config in blocks(page, "yaml"):
+        project.write(config).solve()
+        assert set(bspipe.load(project.results, project.plan()[0].study.name)["status"]) == {"ok"}
+
+
+@pytest.mark.parametrize("contract", GENERATE["CONTRACTS"])
+def test_the_coverage_matrix_tells_the_truth(contract):
+    case = GENERATE["CONTRACTS"][contract]
+    tolerance = 0.05 if case.get("product") not in ("digital", "bond") else 2e-3
+    able = [method for method in GENERATE["METHODS"] if GENERATE["covers"](case, method)]
+    best = bspipe.price(**case, tolerance=tolerance).price
+    for method in GENERATE["METHODS"]:
+        if method in able:
+            assert bspipe.price(**case, method=method, tolerance=tolerance).price == pytest.approx(
+                best, abs=3 * tolerance
+            )
+        else:
+            with pytest.raises(bspipe.CaseError, match=f"does not cover.*{able[-1]}"):
+                bspipe.price(**case, method=method)
