@@ -11,7 +11,6 @@ GREEKS = ("delta", "gamma", "theta", "vega", "rho", "duration", "convexity")
 GREEKS_PER_ASSET = ("deltas", "gammas", "vegas")
 TABLES = ("boundary", "profile", "surface", "sample_paths")
 OUTPUTS = ("greeks", *TABLES)
-STATUSES = ("ok", "inaccurate", "unstable", "no_solution", "invalid", "failed")
 RESOLUTION = ("space_steps", "time_steps", "paths")
 MAX_NODE_STEPS = 1e12
 MAX_PLANE_STEPS = 4096

@@ -31,10 +31,6 @@ def spliced_maximum(first: np.ndarray, second: np.ndarray | float) -> np.ndarray
     return greater
 
 
-def spliced_minimum(first: np.ndarray, second: np.ndarray | float) -> np.ndarray:
-    return -spliced_maximum(-first, -second)
-
-
 def _full(values: np.ndarray | float, shape: tuple[int, int]) -> np.ndarray:
     full = np.empty(shape)
     full[:] = values

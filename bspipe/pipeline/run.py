@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 import os
 import re
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 
 CONFIG_VARIABLE = "BSPIPE_CONFIG"  # how `bspipe run` names a file that Snakemake's own reader must not see
 USUAL_CONFIG = Path("config/config.yaml")
+_CHATTER = re.compile(r"Select jobs to execute|Execute \d+ jobs")
 _PACKAGE_PARENT = Path(__file__).parents[2]
 
 
@@ -26,6 +28,7 @@ class Run:
 
     def __init__(self, workflow: Any, config: Mapping[str, Any], workflow_folder: Path) -> None:
         self.planning = workflow.is_main_process
+        self.quiet = bool(workflow.output_settings and workflow.output_settings.quiet)
         self.steps: dict[str, dict[str, Step]] = {}
         self.goals: list[str] = []
         self.studies: list[str] = []
@@ -96,6 +99,9 @@ class Run:
     def start(self) -> None:
         from bspipe.pipeline.terminal import show_progress
 
+        if self.quiet:
+            # Snakemake's --quiet leaves two lines per job, which would bury the progress.
+            logging.getLogger("snakemake.logging").addFilter(lambda record: not _CHATTER.match(str(record.msg)))
         show_progress(self.steps.get("solve", {}))
 
     def finish(self) -> None:

@@ -89,7 +89,8 @@ def list_steps(plans: list[StudyPlan], command: str, named: Collection[str] | No
             steps.add("compile_kernels", marker, Compilation(group), " and ".join(group))
     for plan, planned in pending:
         job = planned.job
-        job.path.unlink(missing_ok=True)  # it is there only if damaged, or if all is to be done again
+        if not force:
+            job.path.unlink(missing_ok=True)  # if it is there at all, it is damaged
         step = steps.add("solve", job.path, job, f"{len(job.row_ids):,} rows of {plan.study.name}", *compiled)
         step.rows, step.seconds, step.memory = len(job.row_ids), planned.seconds, planned.memory
     pages, drawn = [], []

@@ -229,6 +229,7 @@ def _refined(cases: Batch, outputs: frozenset[str], problem: MeshProblem, coarse
         problem.first_accepted(cases),
         problem.sensitivities(cases) if "greeks" in outputs else None,
         problem.domain_share,
+        extra_levels=3 if problem.dimensions == 1 else 1,
         smooth=cases.get("exercise") == "european" and cases["smoothing"] and problem.intervals == 1,
     )
     level = solution.columns.pop("level")

@@ -33,7 +33,7 @@ def add_references(cases: Batch, solution: Solution, outputs: frozenset[str], fi
         if not len(index):
             continue
         tolerance = fraction * methods[name].tolerance(contracts) * product.scale(contracts)
-        if name == "integral" and "tolerance" in solution:
+        if name == "integral" != cases["method"] and "tolerance" in solution:
             tolerance = np.fmax(tolerance, solution["tolerance"] / _MARGIN)
         wanted = outputs & {"boundary"} if name == "integral" else frozenset()
         found = _solve_distinct(contracts.replace(method=name, tolerance=tolerance).take(index), wanted)
@@ -74,7 +74,7 @@ def _add_boundary_reference(cases: Batch, solution: Solution, index: np.ndarray,
         # The boundary is nearly straight in the root of the time left, but far from it in time.
         maturity = cases["maturity"][index[at]]
         roots = [-np.sqrt(np.maximum(maturity - times, 0)) for times in (table["time"], best["time"])]
-        from scipy.interpolate import CubicSpline
+        from bspipe.numerics.interpolation import resample  # a closed form's job need not load the compiler
 
-        table["reference"] = CubicSpline(roots[1], best[edge])(roots[0])
+        table["reference"] = resample(roots[1][:, None], best[edge][:, None], roots[0][:, None])[:, 0]
         table["error"] = table[edge] - table["reference"]

@@ -21,12 +21,13 @@ def refine(
     sensitivities: Mapping[str, np.ndarray] | None = None,
     domain_share: float = 0.0,
     smooth: bool = False,
+    extra_levels: int = 3,
 ) -> Solution:
     """`price`, `error_estimate` and `level` for each case, from the first level that meets its tolerance.
 
     No level before `first_accepted` is trusted. A case that reaches the last of `levels` first is flagged
     inaccurate. `sensitivities` names further columns to extrapolate, each with the absolute error that is good
-    enough beside a relative one; they may take finer levels than the price, which does not change for it.
+    enough beside a relative one; they may take `extra_levels` beyond the price, which does not change for it.
     The estimate is at least a level's `noise`, and includes the `domain_share` of the tolerance.
     """
     size = len(tolerance)
@@ -60,7 +61,7 @@ def refine(
             value, error = ladders[name].best()
             result.columns.setdefault(name, np.full((size, *value.shape[1:]), np.nan))[active] = value
             good = ~(error > _RELATIVE * np.abs(value) + floor[active]).reshape(len(active), -1).any(axis=1)
-            settled &= good | (level >= result["level"][active] + _EXTRA_LEVELS)
+            settled &= good | (level >= np.minimum(result["level"][active] + extra_levels, levels - 2))
         settled |= np.isnan(solution["price"])  # a finer mesh would only fail more slowly
         if settled.all():
             break
@@ -73,7 +74,6 @@ def refine(
 
 
 _RELATIVE = 2e-4
-_EXTRA_LEVELS = 3
 
 
 def _missed(error: float, tolerance: float) -> str:

@@ -7,6 +7,7 @@ from typing import Literal
 
 from bspipe.cases.batch import Batch
 from bspipe.cases.checking import Checked
+from bspipe.cases.settings import RESOLUTION
 from bspipe.pricers.columns import refusals
 from bspipe.pricers.dispatch import solve_batch
 from bspipe.pricers.references import add_references
@@ -29,7 +30,7 @@ def solve_checked(
     pieces = [
         (piece, automatic)
         for cases, automatic in zip(checked.ready, checked.automatic, strict=True)
-        for piece in _cut(cases, threads)
+        for piece in _cut(cases, threads, references == "best")
     ]
 
     def solve(piece: tuple[Batch, bool]) -> tuple[Batch, Solution]:
@@ -56,10 +57,10 @@ def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _cut(cases: Batch, threads: int) -> list[Batch]:
-    """Equal pieces, as many as a multiple of the threads. Steps that differ are timed apart."""
-    pieces = []
-    for _, alike in cases.split(*(cases[name] for name in ("space_steps", "time_steps", "paths") if name in cases)):
+def _cut(cases: Batch, threads: int, is_ladder: bool) -> list[Batch]:
+    """Equal pieces, as many as a multiple of the threads. The levels of a ladder are timed apart."""
+    pieces, apart = [], (*RESOLUTION, "tolerance") if is_ladder else RESOLUTION
+    for _, alike in cases.split(*(cases[name] for name in apart if name in cases)):
         count = threads * -(-len(alike) // (threads * _PIECE))
         step = max(_LEAST_PIECE, -(-len(alike) // count))
         pieces += [alike.take(slice(start, start + step)) for start in range(0, len(alike), step)]

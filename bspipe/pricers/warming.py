@@ -13,6 +13,7 @@ _MESH = {"method": "fd", "space_steps": 12, "time_steps": 4}
 _SAMPLES: dict[str, dict[str, Any]] = {
     "integral": _ONE_ASSET | {"method": "integral", "tolerance": 1},
     "tree": _ONE_ASSET | {"method": "tree", "time_steps": 3},
+    "paths": _ONE_ASSET | {"exercise": "european", "paths": 32},
     "sobol": _ONE_ASSET | {"exercise": "european", "method": "monte_carlo", "sampler": "sobol", "paths": 32},
     "mesh": _ONE_ASSET | _MESH | {"dividend_times": [0.5], "dividend_amounts": [0.5]},
     "plane": _OPTION
@@ -28,6 +29,7 @@ def kernels_for(batches: Iterable[Batch]) -> list[str]:
         needs = {
             "integral": cases["product"] == "vanilla" and cases["exercise"] == "american",
             "tree": cases["method"] == "tree",
+            "paths": cases["method"] == "monte_carlo",
             "sobol": cases.get("sampler") == "sobol",
             "mesh": on_mesh,
             "plane": on_mesh and cases["product"] == "multi_asset",
@@ -38,4 +40,4 @@ def kernels_for(batches: Iterable[Batch]) -> list[str]:
 
 def warm_up(kernels: Iterable[str]) -> None:
     for name in kernels:
-        solve_batch(check_cases({}, _SAMPLES[name], 1).ready[0])
+        solve_batch(check_cases({}, _SAMPLES[name], 1).ready[0], frozenset({"sample_paths"} if name == "paths" else ()))

@@ -16,7 +16,7 @@ from bspipe.report.stored import Stored
 _MOST_SHOWN = 500
 _MOST_EXPORTED = 10_000
 _WORST = 20
-_ERRORS = ("error", "error_estimate", "max_error")
+_ERRORS = ("error", "relative_error", "error_estimate", "max_error")
 
 
 @dataclass
@@ -50,12 +50,14 @@ def _text(name: str, row: dict[str, Any]) -> str:
 def _table(name: str, title: str, note: str, rows: pd.DataFrame, columns: list[str]) -> Table:
     if len(rows) > _MOST_SHOWN:
         note = f"{note} The first {_MOST_SHOWN} of {len(rows):,} rows are shown.".strip()
+    rows = rows[:_MOST_EXPORTED]
+    rows = rows.assign(relative_error=rows["error"] / rows["reference"].where(rows["reference"] > 0))
     shown = rows[:_MOST_SHOWN]
     columns = [name for name in dict.fromkeys(columns) if name in shown and shown[name].notna().any()][:30]
     texts = [[_text(name, row) for name in columns] for row in shown.to_dict("records")]
     numeric = [pd.api.types.is_numeric_dtype(shown[name]) for name in columns]
     table = Table(name, title, note, [shortened(name.replace("_", " "), 40) for name in columns], numeric, texts)
-    table.files["csv"] = as_csv(pa.Table.from_pandas(rows[:_MOST_EXPORTED][columns], preserve_index=False))
+    table.files["csv"] = as_csv(pa.Table.from_pandas(rows[columns], preserve_index=False))
     return table
 
 
@@ -83,7 +85,16 @@ def tables(study: Stored) -> list[Table]:
         cells = (table.headings, table.rows, table.numeric)
         table.files |= {"tex": as_latex(*cells), "md": as_markdown(*cells)}
         found.append(table)
-    priced = ["implied_volatility", "price", "error_estimate", "error", "reference_method", *GREEKS, *GREEKS_PER_ASSET]
+    priced = [
+        "implied_volatility",
+        "price",
+        "error_estimate",
+        "error",
+        "relative_error",
+        "reference_method",
+        *GREEKS,
+        *GREEKS_PER_ASSET,
+    ]
     columns = [*names, *priced, "method", *steps, "status", "message"]
     size = study.finest["error"].abs().fillna(study.finest["error_estimate"])
     if len(study.finest) > 5 * _WORST and size.max() > 1e-10:

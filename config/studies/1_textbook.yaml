@@ -3,10 +3,12 @@ studies:
   explicit_scheme:
     title: The explicit scheme and its stability limit
     description: >-
-      The call of Pacheco Cuan (2025) on [0, 880]. Halving the mesh needs four times the steps. The last level is the
+      The call and put of Pacheco Cuan (2025) on [0, 880]. Halving the mesh needs four times the steps. The last level is the
       paper's 200 × 10,000. The series "too few steps" is refused, with the count that would do.
     base: {kind: call, spot: 220, strike: 220, maturity: 0.25, rate: 0.0525, dividend_yield: 0.005, volatility: 0.3,
            method: fd, scheme: explicit, coordinates: spot, mesh: uniform, s_max: 880, smoothing: false}
+    sweep:
+      kind: [call, put]
     series:
       stable: {}
       too few steps:
@@ -43,6 +45,13 @@ studies:
       Rannacher: {scheme: rannacher}
       Crank-Nicolson: {scheme: crank_nicolson}
     outputs: [boundary, surface]
+
+  lognormal_paths:
+    title: The lognormal density spreads with time and volatility
+    base: {kind: put, spot: 10, strike: 10, maturity: 0.5, rate: 0.03}
+    sweep:
+      volatility: [0.15, 0.35]
+    outputs: [sample_paths]
 
   explicit_scheme_sensitivity:
     title: How the price and its error move with each input

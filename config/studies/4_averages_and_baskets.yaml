@@ -15,7 +15,7 @@ studies:
       under way: {averaging_start: -0.5, past_average: 104}
     refine:
       space_steps: [32, 64, 128, 256]
-      time_steps: [16, 32, 64, 128]
+      time_steps: [8, 16, 32, 64]
     outputs: [greeks]
 
   asian_mesh_against_paths:
@@ -33,6 +33,9 @@ studies:
     title: An American Asian put on the (spot, average) plane
     description: The holder exercises when the average is low and the spot is about to lift it.
     base: {<<: *asian, kind: put, exercise: american, maturity: 0.25, volatility: 0.1886, tolerance: 0.003}
+    series:
+      under way: {averaging_start: -0.1, past_average: 100}
+      new today: {}
     outputs: [boundary, profile]
 
   two_asset_payoffs:

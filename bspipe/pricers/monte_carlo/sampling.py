@@ -7,7 +7,7 @@ from scipy.special import ndtri
 
 from bspipe.cases.errors import CaseError
 
-REPLICATES = 16  # independent scramblings, whose spread gives Sobol points an interval
+REPLICATES = 32  # scramblings, whose spread gives Sobol points an interval. They are skewed, and 16 cover only 92%
 _NUMBERS_AT_ONCE = 2**17
 _SOBOL_DIMENSIONS = 21201
 

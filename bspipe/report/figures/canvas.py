@@ -83,6 +83,8 @@ class Canvas:
                 if not 0 < high < np.inf:
                     continue
                 axes.set(**{f"{letter}scale": "log"})
+                if low > 0 and high < 4 * low:
+                    axes.set(**{f"{letter}lim": (math.sqrt(low * high) / 2.5, math.sqrt(low * high) * 2.5)})
                 axis.set_minor_locator(NullLocator())
                 narrow = low > 0 and high < 30 * low
                 axis.set_major_locator(LogLocator(subs=(1, 2, 5) if narrow else (1,), numticks=9))
@@ -104,7 +106,7 @@ class Canvas:
         width, height = self.figure.get_figwidth(), self.figure.get_figheight() + legend_height
         self.figure.set_figheight(height)
         if self.axes.name == "3d":
-            self.axes.set_position([0.0, (0.15 + legend_height) / height, 0.93, 1 - (0.1 + legend_height) / height])
+            self.axes.set_position([0.06, (0.15 + legend_height) / height, 0.88, 1 - (0.1 + legend_height) / height])
             return
         ticks = max(_label_width(axes.yaxis) for axes in self.panels) + 0.15
         slanted = any(label.get_rotation() for label in self.axes.xaxis.get_ticklabels()[:1])
@@ -165,8 +167,8 @@ class Styles:
 
 
 def sizes(values: pd.Series) -> pd.Series:
-    """For a logarithmic axis, on which 0 has no place."""
-    return values.abs().where(values != 0)
+    """For a logarithmic axis, on which 0 has no place, and nothing far below the largest."""
+    return values.abs().clip(lower=1e-10 * values.abs().max()).where(values != 0)
 
 
 def size_label(name: str) -> str:

@@ -23,7 +23,8 @@ def curve_figures(study: Stored) -> Iterator[Drawn]:
     profiles = [part for part in study.tables("profile", shown) if not {"spot_2", "average"} & set(part[1])]
     for x in ("spot", "short_rate"):
         yield from _profiles(study, [part for part in profiles if x in part[1]], x, some)
-    for at, (row, paths) in enumerate(study.tables("sample_paths", study.distinct(2))):
+    different = {paths["spot"].sum(): (row, paths) for row, paths in study.tables("sample_paths", study.distinct(4))}
+    for at, (row, paths) in enumerate(different.values()):
         yield _paths(study, row, paths, at)
 
 

@@ -64,7 +64,9 @@ def _figure(study: Stored, rows: pd.DataFrame, x: str, y: str, caption: str) -> 
 def _add_slopes(canvas: Canvas, rows: pd.DataFrame, x: str) -> None:
     """Each declared order, drawn a little above the ladders that declare it."""
     for dash, (order, alike) in zip(
-        ((0, (6, 3)), (0, (1, 2)), (0, (6, 2, 1, 2))), rows.groupby(rows["declared_order"].round(1)), strict=False
+        ((0, (6, 3)), (0, (1, 2)), (0, (6, 2, 1, 2))),
+        rows.groupby((2 * rows["declared_order"]).round() / 2),
+        strict=False,
     ):
         ends = np.array([alike[x].min(), alike[x].max()], float)
         level = 2 * (alike["size"] * (alike[x] / ends[0]) ** order).quantile(0.75)

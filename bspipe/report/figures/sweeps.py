@@ -21,7 +21,8 @@ def sweep_figures(study: Stored) -> Iterator[Drawn]:
     value = "implied_volatility" if study.has("implied_volatility") else "price"
     if value == "implied_volatility" and "strike" in study.case_keys:
         yield _smile(study, rows)
-    elif len(study.case_keys) == 1:
+        return
+    if len(study.case_keys) == 1:
         keys = [*study.case_keys, *keys]
     error = next((name for name in ("error", "error_estimate") if sizes(rows[name]).max() > 1e-11), None)
     others = [name for name in dict.fromkeys([*study.naming, *keys]) if name in keys or len(study.case_keys) != 1]
