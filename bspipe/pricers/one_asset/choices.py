@@ -28,14 +28,15 @@ def with_choices(cases: Batch) -> Iterator[tuple[np.ndarray, Batch]]:
     """The positions and cases of each group that gets the same choices."""
     drifting = _drift_dominates(cases)
     american = cases["exercise"] == "american"
-    two_sided = has_two_boundaries(cases) & american
     # A moving frame has no drift. But a barrier, or the thin layer at a boundary that the drift leaves, stands still.
     may_move = cases["product"] != "barrier" and not (american and cases["product"] == "digital")
     moving = drifting & (may_move and "s_min" not in cases and "s_max" not in cases)
     if american and not any(name in cases for name in CURVES):
-        moving &= market.sign(cases) * growth(cases) > 0
+        # Between two boundaries the drift leaves one and nears the other; the layer is the one at the strike.
+        clear = np.abs(np.log(cases["spot"] / cases["strike"]) * growth(cases)) > 10 * market.deviation(cases) ** 2
+        moving &= (market.sign(cases) * growth(cases) > 0) | (has_two_boundaries(cases) & clear)
     from_zero = cases.numbers("s_min", np.nan) == 0
-    for index, alike in cases.split(drifting, moving, two_sided, from_zero):
+    for index, alike in cases.split(drifting, moving, has_two_boundaries(cases) & american, from_zero):
         first = index[0]
         alike = alike.with_defaults(
             coordinates="spot" if from_zero[first] else "forward" if moving[first] else "log", far_boundary="dirichlet"
