@@ -3,6 +3,7 @@
 import re
 import time
 from collections.abc import Iterator
+from functools import partial
 
 import numba
 from harness import put_book, timed
@@ -11,14 +12,12 @@ import bspipe
 
 
 def threads() -> Iterator[bool]:
-    book = put_book(10_000)
-    for method in ("fd", "auto"):
-        cases = book if method == "fd" else put_book(200_000)
-        one, two = (
-            timed(lambda n=n, m=method, c=cases: bspipe.price_many(c, method=m, threads=n), 5, time.perf_counter)[0]
-            for n in (1, 2)
-        )
-        print(f"two threads, {method}, {len(cases):,} cases: {one / two:.2f} times one, target 1.7")
+    for method, size in (("fd", 10_000), ("auto", 10_000), ("auto", 200_000)):
+        solve = partial(bspipe.price_many, put_book(size), method=method)
+        # In turns, so that a slow spell of the machine meets both.
+        turns = [[timed(partial(solve, threads=n), 1, time.perf_counter)[0] for n in (1, 2)] for _ in range(8)]
+        one, two = map(min, zip(*turns, strict=True))
+        print(f"two threads, {method}, {size:,} cases: {one / two:.2f} times one, target 1.7")
         yield one / two >= 1.7
 
 

@@ -15,7 +15,7 @@ from bspipe.numerics.timeline import coarsest_relative, share_steps
 from bspipe.pricers.refinement import refine
 from bspipe.pricers.solution import Solution
 
-_NODES_AT_ONCE = 40_000  # nodes × cases in one array, so that setting up stays in cache
+_NODES_AT_ONCE = 100_000  # nodes × cases in one array: fewer and threads queue for Python, more and it leaves cache
 _LEAST_SPACE_BASE = 12
 _MOST_STEPS = 10**7
 

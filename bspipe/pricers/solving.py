@@ -5,6 +5,8 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from typing import Literal
 
+import numpy as np
+
 from bspipe.cases.batch import Batch
 from bspipe.cases.checking import Checked
 from bspipe.cases.settings import RESOLUTION
@@ -16,6 +18,7 @@ from bspipe.pricers.solution import Solution
 References = Literal["none", "cheap", "best"]
 
 _PIECE = 8192  # cases solved together: enough to hide Python's cost, few enough to bound memory
+_LARGE_BLOCK = 4_000_000
 _LEAST_PIECE = 8  # one vector of lanes
 
 
@@ -27,6 +30,7 @@ def solve_checked(
     `references` is "cheap" for closed forms and the integral equation, and "best" to fall back on a fine mesh.
     """
     threads = threads or _cores()
+    np.empty(_LARGE_BLOCK)  # having freed this, glibc keeps smaller blocks, and threads stop faulting on fresh pages
     pieces = [
         (piece, automatic)
         for cases, automatic in zip(checked.ready, checked.automatic, strict=True)
