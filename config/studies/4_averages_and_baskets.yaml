@@ -32,7 +32,7 @@ studies:
   american_asian:
     title: An American Asian put on the (spot, average) plane
     description: The holder exercises when the average is low and the spot is about to lift it.
-    base: {<<: *asian, kind: put, exercise: american, maturity: 0.25, volatility: 0.1886, tolerance: 0.003}
+    base: {<<: *asian, kind: put, exercise: american, maturity: 0.25, volatility: 0.1886, tolerance: 0.01}
     series:
       under way: {averaging_start: -0.1, past_average: 100}
       new today: {}
