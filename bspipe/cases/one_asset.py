@@ -133,7 +133,7 @@ def _scale(cases: Batch) -> np.ndarray:
     return strike_or_spot(cases, cases["spot"])
 
 
-def _has_curves(cases: Batch) -> bool:
+def has_curves(cases: Batch) -> bool:
     return any(name in cases for name in CURVES)
 
 
@@ -146,19 +146,19 @@ def _analytic_gaps(cases: Batch) -> Iterator[Fault]:
             yield pays_dividends(cases), "cash dividends"
     if cases["product"] == "barrier":
         yield "monitoring_times" in cases, "discrete monitoring"
-        yield _has_curves(cases), "barriers with curves"
+        yield has_curves(cases), "barriers with curves"
 
 
 def _integral_gaps(cases: Batch) -> Iterator[Fault]:
     yield cases["exercise"] != "american", "{exercise} exercise"
     yield pays_dividends(cases), "discrete dividends"
-    yield _has_curves(cases), "curves"
+    yield has_curves(cases), "curves"
     yield has_two_boundaries(cases), "the double exercise boundary at negative rates"
 
 
 def _tree_gaps(cases: Batch) -> Iterator[Fault]:
     yield pays_dividends(cases), "discrete dividends"
-    yield _has_curves(cases), "curves"
+    yield has_curves(cases), "curves"
 
 
 def _monte_carlo_gaps(cases: Batch) -> Iterator[Fault]:
@@ -181,7 +181,7 @@ def _check_mesh(cases: Batch) -> Iterator[Fault]:
             "convection does not apply in heat coordinates, which have no first derivative",
         )
         yield (
-            _has_curves(cases),
+            has_curves(cases),
             "heat coordinates need a constant rate, yield and volatility: use log coordinates",
         )
 

@@ -38,7 +38,6 @@ class Step:
     """`inputs` start with the request. `rows`, `seconds` and `memory` (bytes) are those of a solve."""
 
     inputs: list[str]
-    label: str
     rows: int = 0
     seconds: float = 0.0
     memory: float = 0.0
@@ -52,17 +51,17 @@ class Steps:
     by_rule: dict[str, dict[str, Step]] = field(default_factory=dict)
     goals: list[str] = field(default_factory=list)
 
-    def add(self, rule: str, output: Path, request: Request, label: str, *needs: str) -> Step:
+    def add(self, rule: str, output: Path, request: Request, *needs: str) -> Step:
         path = request_path(str(output))
         with atomically() as staging, staging(path).open("wb") as file:
             pickle.dump(request, file, pickle.HIGHEST_PROTOCOL)
-        return self.by_rule.setdefault(rule, {}).setdefault(str(output), Step([str(path), *needs], label))
+        return self.by_rule.setdefault(rule, {}).setdefault(str(output), Step([str(path), *needs]))
 
-    def publish(self, rule: str, path: Path, request: Request, label: str, *needs: str) -> str:
+    def publish(self, rule: str, path: Path, request: Request, *needs: str) -> str:
         """Adds a step that writes `path`, and returns what to wait for. `named` paths, or all, stay real outputs."""
         if path.exists() and self.named is not None and str(path) not in self.named:
             path = _marker(path)
-        self.add(rule, path, request, label, *needs)
+        self.add(rule, path, request, *needs)
         return str(path)
 
 
@@ -78,36 +77,32 @@ def _marker(path: Path) -> Path:
 
 def list_steps(plans: list[StudyPlan], command: str, named: Collection[str] | None, force: bool) -> Steps:
     steps = Steps(named)
-    pending = [(plan, planned) for plan in plans for planned in plan.pending]
-    kernels = kernels_for(cases for _, planned in pending for cases in planned.job.checked.ready)
+    pending = [planned for plan in plans for planned in plan.pending]
+    kernels = kernels_for(cases for planned in pending for cases in planned.job.checked.ready)
     compiled = []
     if len(pending) > 1:
         for group in filter(
             None, ([name for name in kernels if (name in ("mesh", "plane")) == on] for on in (True, False))
         ):
             compiled.append(str(marker := _marker(Path("kernels", *group))))
-            steps.add("compile_kernels", marker, Compilation(group), " and ".join(group))
-    for plan, planned in pending:
+            steps.add("compile_kernels", marker, Compilation(group))
+    for planned in pending:
         job = planned.job
         if not force:
             job.path.unlink(missing_ok=True)  # if it is there at all, it is damaged
-        step = steps.add("solve", job.path, job, f"{len(job.row_ids):,} rows of {plan.study.name}", *compiled)
+        step = steps.add("solve", job.path, job, *compiled)
         step.rows, step.seconds, step.memory = len(job.row_ids), planned.seconds, planned.memory
     pages, drawn = [], []
     for plan in plans:
-        name, assembly, needs = plan.study.name, plan.assembly, []
+        assembly, needs = plan.assembly, []
         if force or plan.pending or not assembly.is_current():
             assembly.command = command
             needs = [
-                steps.publish(
-                    "aggregate", assembly.folder / "results.parquet", assembly, name, *map(str, assembly.sources)
-                )
+                steps.publish("aggregate", assembly.folder / "results.parquet", assembly, *map(str, assembly.sources))
             ]
         pages.append(page := PageRequest(assembly.folder, INDEX.parent, assembly.stamp))
         if needs or not page.is_current():
-            drawn.append(steps.publish("draw_page", page.path, page, name, *needs))
+            drawn.append(steps.publish("draw_page", page.path, page, *needs))
     index = IndexRequest(INDEX.parent, pages)
-    steps.goals = [
-        steps.publish("draw_index", INDEX, index, "index", *drawn) if drawn or not index.is_current() else str(INDEX)
-    ]
+    steps.goals = [steps.publish("draw_index", INDEX, index, *drawn) if drawn or not index.is_current() else str(INDEX)]
     return steps

@@ -30,7 +30,7 @@ def main(request: str, output: str, threads: str) -> int:
 
 
 if __name__ == "__main__":
-    # A short step would spend a fifth of its time collecting the libraries' objects, at import and at exit.
+    # A short step need not spend time collecting the libraries' objects, at import and at exit.
     gc.set_threshold(200_000, 50, 100)
     status = main(*sys.argv[1:])
     sys.stderr.flush()

@@ -10,7 +10,9 @@ from bspipe.cases.settings import SOLVER_COSTS
 from bspipe.cases.vocabulary import SETTING_NAMES
 from bspipe.numerics.extrapolation import richardson
 from bspipe.numerics.lanes import WIDTH
+from bspipe.numerics.meshes import make_mesh
 from bspipe.numerics.schemes import Scheme
+from bspipe.numerics.splicing import spliced_maximum
 from bspipe.numerics.timeline import coarsest_relative, share_steps
 from bspipe.pricers.refinement import refine
 from bspipe.pricers.solution import Solution
@@ -68,6 +70,27 @@ def with_march_defaults(cases: Batch, american: bool = False) -> Batch:
     graded = cases["scheme"] in ("bdf2", "tr_bdf2") or (american and cases["scheme"] == "rannacher")
     time_mesh = "graded" if graded else "uniform"
     return cases.with_defaults(time_mesh=time_mesh, mesh="sinh", smoothing=True, interpolation="cubic")
+
+
+def mesh_as_set(
+    cases: Batch,
+    resolution: Resolution,
+    low: np.ndarray,
+    high: np.ndarray,
+    centre: np.ndarray,
+    width: np.ndarray,
+    free: tuple[np.ndarray | bool, np.ndarray | bool] = (True, True),
+) -> np.ndarray:
+    """The nodes that `mesh` and `mesh_width` ask for; `width` stands in for the latter."""
+    fine_part = np.broadcast_to(cases.get("mesh_width", width), low.shape) if cases["mesh"] == "sinh" else None
+    return make_mesh(low, high, resolution.space_steps, centre, fine_part, resolution.space_base, free)
+
+
+def greater(cases: Batch, first: np.ndarray, second: np.ndarray | float, axis: int = 0) -> np.ndarray:
+    """The greater of two smooth functions, spliced along an axis if `smoothing` is set."""
+    if not cases["smoothing"]:
+        return np.maximum(first, second)
+    return spliced_maximum(first.T, np.transpose(second)).T if axis else spliced_maximum(first, second)
 
 
 def steps_between(times: np.ndarray, cases: Batch, resolution: Resolution) -> np.ndarray:

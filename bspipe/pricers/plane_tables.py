@@ -3,6 +3,7 @@
 import numpy as np
 
 from bspipe.pricers.recording import thinned
+from bspipe.pricers.solution import Solution
 
 _NODES = 97
 _SNAPSHOTS = np.array([0.9, 0.5, 0.25, 0.0])  # of the maturity
@@ -27,10 +28,14 @@ class PlaneTables:
             self.due = [later for later in self.due if later < time]
             self.regions[max(round(float(time), 12), 0.0)] = exercised[self.index].ravel().astype(float)
 
-    def profile(self, values: np.ndarray) -> dict[str, np.ndarray]:
-        return self.axes | {"price": values[self.index].ravel()}
+    def store(self, outputs: frozenset[str], values: np.ndarray, solution: Solution) -> None:
+        """Adds the tables asked for, given today's values."""
+        if "profile" in outputs:
+            solution.add_table("profile", 0, **self.axes, price=values[self.index].ravel())
+        if "boundary" in outputs:
+            solution.add_table("boundary", 0, **self._boundary())
 
-    def boundary(self) -> dict[str, np.ndarray]:
+    def _boundary(self) -> dict[str, np.ndarray]:
         regions = dict(sorted(self.regions.items())) or {0.0: 0 * self.axes["spot"]}
         axes = {name: np.tile(axis, len(regions)) for name, axis in self.axes.items()}
         times = np.repeat(list(regions), len(self.axes["spot"]))

@@ -9,13 +9,11 @@ import numpy as np
 from bspipe.cases.batch import Batch
 from bspipe.numerics.interpolation import read, resample
 from bspipe.numerics.march import Conditions, System, march
-from bspipe.numerics.meshes import make_mesh
 from bspipe.numerics.operators import stiffness
 from bspipe.numerics.schemes import Scheme
-from bspipe.numerics.splicing import spliced_maximum
 from bspipe.numerics.timeline import breakpoints, falls_at
 from bspipe.pricers.asian.averaging import Averaging, bumped_greeks, gain, spot_greeks
-from bspipe.pricers.mesh_driver import Resolution, scheme_of, steps_between
+from bspipe.pricers.mesh_driver import Resolution, greater, mesh_as_set, scheme_of, steps_between
 from bspipe.pricers.one_asset import market
 from bspipe.pricers.one_asset.domain import growth, reach
 from bspipe.pricers.one_asset.grid import log_operator
@@ -37,9 +35,7 @@ class Plane:
         centre = np.where(np.abs(strike - so_far) < 2 * deviation, strike, so_far)
 
         def axis(centre: np.ndarray, width: np.ndarray) -> np.ndarray:
-            width = case.get("mesh_width", np.minimum(width, 1.5))
-            steps, base = resolution.space_steps, resolution.space_base
-            return make_mesh(low, high, steps, centre, width if case["mesh"] == "sinh" else None, base)
+            return mesh_as_set(case, resolution, low, high, centre, np.minimum(width, 1.5))
 
         self.logs = axis(spot, deviation)
         self.spots = np.exp(self.logs)
@@ -81,19 +77,15 @@ def _roll_back(case: Batch, plane: Plane, tables: PlaneTables | None = None) -> 
         weight = 1 - float(averaging.remaining(np.array([time]))[0])
         return weight if weight > 1e-12 else 0.0
 
-    def greater(values: np.ndarray) -> np.ndarray:
-        if not case["smoothing"]:
-            return np.maximum(gains, values)
-        return spliced_maximum(gains.T, values.T).T if "strike" in case else spliced_maximum(gains, values)
-
+    across_the_kink = 1 if "strike" in case else 0
     times = breakpoints(case["maturity"], *averaging.schedules())[0]
-    values = greater(0 * gains)
+    values = greater(case, gains, 0 * gains, across_the_kink)
     for point, count in enumerate(steps_between(times, case, plane.resolution)[:, 0]):
         start, end = times[point : point + 2, 0]
         if point and market.happens(case, "exercise_times", times[point])[0] and sampled(start):
             if tables:
                 tables.record(start, (gains > 0) & (gains >= values))
-            values = greater(values)
+            values = greater(case, gains, values, across_the_kink)
         running = sampled((start + end) / 2) > 0
         if averaging.fixings is not None and falls_at(averaging.fixings, times[point]).any():
             values = plane.carried(case, values, sampled((start + end) / 2) / sampled(start))
@@ -150,10 +142,7 @@ def _solve_case(case: Batch, resolution: Resolution, outputs: frozenset[str]) ->
         solution.set(**bumped_greeks(case, lambda moved: _price(moved, plane, _roll_back(moved, plane)), 1e-2))
         exercised = solution["price"] <= gain(case, case["spot"], Averaging(case).so_far) * (1 + 1e-9)
         solution.set(theta=np.where(exercised & (case["exercise"] == "american"), 0.0, solution["theta"]))
-    if "profile" in outputs:
-        solution.add_table("profile", 0, **tables.profile(values))
-    if "boundary" in outputs:
-        solution.add_table("boundary", 0, **tables.boundary())
+    tables.store(outputs, values, solution)
     return solution
 
 

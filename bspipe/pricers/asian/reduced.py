@@ -10,13 +10,11 @@ import numpy as np
 from bspipe.cases.batch import Batch
 from bspipe.numerics.interpolation import read, three_point
 from bspipe.numerics.march import Conditions, System, march
-from bspipe.numerics.meshes import make_mesh
 from bspipe.numerics.operators import differences, stiffness
-from bspipe.numerics.splicing import spliced_maximum
 from bspipe.numerics.timeline import breakpoints
 from bspipe.pricers.asian import analytic
 from bspipe.pricers.asian.averaging import Averaging, bumped_greeks, spot_greeks
-from bspipe.pricers.mesh_driver import Resolution, scheme_of, steps_between
+from bspipe.pricers.mesh_driver import Resolution, greater, mesh_as_set, scheme_of, steps_between
 from bspipe.pricers.one_asset import market
 from bspipe.pricers.one_asset.domain import growth, reach
 from bspipe.pricers.solution import Solution
@@ -94,8 +92,7 @@ def placed(cases: Batch) -> Batch:
 
 
 def _nodes(cases: Batch, resolution: Resolution) -> np.ndarray:
-    width = cases.get("mesh_width", cases["width"]) if cases["mesh"] == "sinh" else None
-    return make_mesh(cases["low"], cases["high"], resolution.space_steps, cases["centre"], width, resolution.space_base)
+    return mesh_as_set(cases, resolution, cases["low"], cases["high"], cases["centre"], cases["width"])
 
 
 def _second_difference(cases: Batch, nodes: np.ndarray) -> np.ndarray:
@@ -115,7 +112,7 @@ def rates_of_decay(cases: Batch, resolution: Resolution) -> tuple[np.ndarray, np
 
 def _roll_back(cases: Batch, nodes: np.ndarray, resolution: Resolution) -> np.ndarray:
     averaging, second = Averaging(cases), _second_difference(cases, nodes)
-    values = (spliced_maximum if cases["smoothing"] else np.maximum)(_gain(cases, nodes), 0.0)
+    values = greater(cases, _gain(cases, nodes), 0.0)
     times = breakpoints(cases["maturity"], *averaging.schedules())[0]
     arithmetic = cases["average"] == "arithmetic"
     for start, end, count in zip(times[:-1], times[1:], steps_between(times, cases, resolution), strict=True):

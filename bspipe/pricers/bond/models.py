@@ -12,12 +12,11 @@ from bspipe.cases.batch import Batch
 from bspipe.cases.bond import LOGNORMAL, any_time
 from bspipe.cases.errors import CaseError
 from bspipe.numerics.interpolation import resample
-from bspipe.numerics.meshes import make_mesh
 from bspipe.numerics.timeline import breakpoints
 from bspipe.pricers.bond import lognormal_fit
 from bspipe.pricers.bond.affine import loading, loading_integral, squared_loading_integral
 from bspipe.pricers.bond.curve import forward_rates
-from bspipe.pricers.mesh_driver import Resolution
+from bspipe.pricers.mesh_driver import Resolution, mesh_as_set
 from bspipe.pricers.one_asset.market import Steps, steps
 
 _REACH = 6.5  # standard deviations of x on each side
@@ -66,21 +65,6 @@ class ShortRate(ABC):
         """Derivatives in x today, as derivatives in the short rate."""
         return slope, bend
 
-    def _mesh(
-        self,
-        resolution: Resolution,
-        low: np.ndarray,
-        high: np.ndarray,
-        centre: np.ndarray,
-        width: np.ndarray,
-        free: bool = True,
-    ) -> np.ndarray:
-        width = self.cases.get("mesh_width", width)
-        sinh = self.cases["mesh"] == "sinh"
-        return make_mesh(
-            low, high, resolution.space_steps, centre, width if sinh else None, resolution.space_base, (free, True)
-        )
-
 
 class Gaussian(ShortRate):
     """Vasicek, Ho-Lee and Hull-White: r = x + φ(t), with dx = -a x dt + σ dW from 0."""
@@ -115,7 +99,9 @@ class Gaussian(ShortRate):
     def nodes(self, resolution: Resolution) -> np.ndarray:
         deviation = np.maximum(self.volatility * np.sqrt(loading(2 * self.reversion, self.maturity)), 1e-4)
         pull = (self.volatility * self.loading(self.maturity)) ** 2  # low rates weigh more in a price
-        return self._mesh(resolution, -_REACH * deviation - pull, _REACH * deviation, self.start, deviation + pull)
+        return mesh_as_set(
+            self.cases, resolution, -_REACH * deviation - pull, _REACH * deviation, self.start, deviation + pull
+        )
 
     def coefficients(self, nodes: np.ndarray, within: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         return self.volatility**2 / 2, -self.reversion * nodes, nodes
@@ -187,7 +173,12 @@ class SquareRoot(ShortRate):
         deviation = self.volatility * np.sqrt(reached) / 2
         root = np.sqrt(self.start)
         width = np.minimum(deviation, 0.5 / np.sqrt(reached)) + np.maximum(mean - root, 0.2 * mean)
-        return self._mesh(resolution, 0 * mean, 1.3 * mean + 1.1 * _REACH * deviation, root, width, False) ** 2
+        return (
+            mesh_as_set(
+                self.cases, resolution, 0 * mean, 1.3 * mean + 1.1 * _REACH * deviation, root, width, (False, True)
+            )
+            ** 2
+        )
 
     def coefficients(self, nodes: np.ndarray, within: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         return self.volatility**2 / 2 * nodes, self.drifts.at(within) - self.reversion * nodes, nodes
@@ -266,7 +257,7 @@ class Lognormal(ShortRate):
 
     def nodes(self, resolution: Resolution) -> np.ndarray:
         deviation = np.maximum(self._deviation(False), 1e-2)
-        return self._mesh(resolution, -_REACH * deviation, _REACH * deviation, self.start, 1.5 * deviation)
+        return mesh_as_set(self.cases, resolution, -_REACH * deviation, _REACH * deviation, self.start, 1.5 * deviation)
 
     def coefficients(self, nodes: np.ndarray, within: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         return self.volatilities.at(within) ** 2 / 2, -self.reversion * nodes, np.exp(self.loadings.at(within) * nodes)

@@ -8,11 +8,10 @@ from bspipe.cases.batch import Batch
 from bspipe.cases.bond import any_time
 from bspipe.numerics import operators
 from bspipe.numerics.march import Conditions, Observation, System, march
-from bspipe.numerics.splicing import spliced_maximum
 from bspipe.numerics.timeline import SAME_TIME, breakpoints, falls_at
 from bspipe.pricers.bond.contract import Contract
 from bspipe.pricers.bond.models import short_rate_model
-from bspipe.pricers.mesh_driver import Resolution, scheme_of, steps_between
+from bspipe.pricers.mesh_driver import Resolution, greater, scheme_of, steps_between
 
 # (times[stage, lane], whole, values[stage, node, lane], within[lane])
 Marched = Callable[[np.ndarray, np.ndarray, np.ndarray, np.ndarray], None]
@@ -70,14 +69,14 @@ class Rollback:
             for call in np.flatnonzero((due := falls_at(contract.notice_times, start)).any(axis=0)).tolist():
                 if decided:
                     decided("call", start, due[:, call], called[call] - values)
-                values = np.where(due[:, call], -self._greater(-values, -called[call]), values)
+                values = np.where(due[:, call], -greater(self.cases, -values, -called[call]), values)
             called = {k: v for k, v in called.items() if (contract.notice_times[:, k] < start - SAME_TIME).any()}
             if (due := falls_at(contract.put_times, start)).any():
                 price = (np.where(due, contract.prices("put"), 0.0).max(axis=1) + accrued) * discount
                 if decided:
                     decided("put", start, due.sum(axis=1) > 0, values - price)
-                values = np.where(due.any(axis=1), self._greater(values, price), values)
-                called = {k: np.where(due.any(axis=1), self._greater(v, price), v) for k, v in called.items()}
+                values = np.where(due.any(axis=1), greater(self.cases, values, price), values)
+                called = {k: np.where(due.any(axis=1), greater(self.cases, v, price), v) for k, v in called.items()}
             coupon, within = contract.coupon_at(start) * discount, (start + end) / 2
             limits = self.limit("put", start, within), self.limit("call", start, within)
             values = np.maximum(np.minimum(values + coupon, limits[1]), limits[0])
@@ -91,9 +90,6 @@ class Rollback:
                 k: march(v + coupon, system, scheme_of(self.cases), start - end, count) for k, v in called.items()
             }
         return values
-
-    def _greater(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        return spliced_maximum(first, second) if self.cases["smoothing"] else np.maximum(first, second)
 
     @staticmethod
     def _observer(

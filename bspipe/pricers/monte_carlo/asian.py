@@ -32,10 +32,7 @@ def _exercised_now(case: Batch) -> np.ndarray:
     return np.where(averaging.started, payoff(case, case["spot"], averaging.so_far), 0.0)
 
 
-def _greeks(case: Batch, price: Price) -> dict[str, np.ndarray]:
-    def value(moved: Batch) -> np.ndarray:
-        return np.array([price(moved)])
-
+def _greeks(case: Batch, value: Price) -> dict[str, np.ndarray]:
     return spot_greeks(case, value, np.clip(0.05 * market.deviation(case), 1e-4, 0.05)) | bumped_greeks(
         case, value, 3e-2
     )

@@ -11,7 +11,7 @@ from bspipe.pricers.monte_carlo.sampling import REPLICATES, Stream
 from bspipe.pricers.solution import OK, Solution
 
 Policy = list[np.ndarray | None]
-Price = Callable[[Batch], float]
+Price = Callable[[Batch], np.ndarray]
 
 _FIRST_PATHS = 2**13
 _MOST_DRAWS = 2**29  # under a tolerance
@@ -53,9 +53,9 @@ def _solve_one(
     def at_least_now(of: Batch, held: float) -> float:
         return max(held, exercised_now(of)[0]) if case["exercise"] == "american" else held
 
-    def reprice(moved: Batch) -> float:
+    def reprice(moved: Batch) -> np.ndarray:
         again = Tally(moved, model_of(moved), policy)
-        return at_least_now(moved, [again.extend(paths) for paths in rounds][-1][0])
+        return np.array([at_least_now(moved, [again.extend(paths) for paths in rounds][-1][0])])
 
     solution = Solution(1, price=max(at_least_now(case, price), 0.0), error_estimate=error, paths=tally.paths)
     if "time_steps" not in case:

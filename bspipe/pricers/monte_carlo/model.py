@@ -93,7 +93,7 @@ def polynomials(variables: list[np.ndarray], degree: int) -> np.ndarray:
 
 
 def running_sum(steps: np.ndarray) -> np.ndarray:
-    """Down the first axis, in place. `np.cumsum` would walk each path alone, at ten times the cost."""
+    """Down the first axis, in place. `np.cumsum` would walk each path alone, which is slower."""
     for k in range(1, len(steps)):
         steps[k] += steps[k - 1]
     return steps

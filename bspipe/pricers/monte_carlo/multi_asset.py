@@ -28,7 +28,7 @@ _BARRIER_STEPS = 100  # the assets' bridges are taken as independent, which hold
 @after_ended_cases
 def solve(cases: Batch, outputs: frozenset[str]) -> Solution:
     def greeks(case: Batch, price: Price) -> dict[str, np.ndarray]:
-        return bumped_greeks(case, lambda moved: np.array([price(moved)]), 0.1)
+        return bumped_greeks(case, price, 0.1)
 
     return simulate_cases(cases, outputs, _model, greeks, lambda case: payoff(case, list(case["spots"].T)))
 

@@ -31,15 +31,12 @@ def solve(cases: Batch, outputs: frozenset[str]) -> Solution:
     return simulate_cases(cases, outputs, _model, bumped_greeks, lambda case: market.payoff(case, case["spot"]))
 
 
-def bumped_greeks(case: Batch, price: Price) -> dict[str, np.ndarray]:
+def bumped_greeks(case: Batch, value: Price) -> dict[str, np.ndarray]:
     """On the same random numbers."""
     step = case["spot"] * np.clip(0.1 * market.deviation(case), 1e-4, 0.05)
     if market.watched_always(case):
         lower, upper = market.barriers(case)
         step = np.minimum(step, 0.9 * np.minimum(case["spot"] - lower, upper - case["spot"]))
-
-    def value(moved: Batch) -> np.ndarray:
-        return np.array([price(moved)])
 
     low, middle, high = (value(shifted(case, "spot", way * step)) for way in (-1, 0, 1))
     delta, gamma = (high - low) / (2 * step), (high - 2 * middle + low) / step**2

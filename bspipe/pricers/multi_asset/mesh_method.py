@@ -6,11 +6,18 @@ from bspipe.cases.batch import Batch
 from bspipe.cases.multi_asset import barrier_levels, correlations, has_barriers
 from bspipe.numerics.adi import Plane
 from bspipe.numerics.interpolation import locate, read
-from bspipe.numerics.meshes import make_mesh
 from bspipe.numerics.operators import differences
-from bspipe.numerics.splicing import splice, spliced_maximum
+from bspipe.numerics.splicing import splice
 from bspipe.numerics.timeline import breakpoints
-from bspipe.pricers.mesh_driver import MeshProblem, Resolution, solve_on_meshes, steps_between, with_march_defaults
+from bspipe.pricers.mesh_driver import (
+    MeshProblem,
+    Resolution,
+    greater,
+    mesh_as_set,
+    solve_on_meshes,
+    steps_between,
+    with_march_defaults,
+)
 from bspipe.pricers.multi_asset import contract
 from bspipe.pricers.one_asset import market
 from bspipe.pricers.one_asset.domain import reach
@@ -56,18 +63,9 @@ class Mesh:
             lower, upper = (np.log(level[0]) for level in barrier_levels(case))
             self.pinned = np.array([lower > low, upper < high]).T
             low, high = np.maximum(low, lower), np.minimum(high, upper)
-        width = (
-            case.get("mesh_width", np.minimum(deviations, 1.5) + np.abs(centre - spots) / 2 + drifts / 2) + 0 * spots
-        )
-        self.logs = make_mesh(
-            low,
-            high,
-            resolution.space_steps,
-            np.clip(centre, low, high),
-            width if case["mesh"] == "sinh" else None,
-            resolution.space_base,
-            (~self.pinned[:, 0], ~self.pinned[:, 1]),
-        )
+        width = np.minimum(deviations, 1.5) + np.abs(centre - spots) / 2 + drifts / 2
+        free = (~self.pinned[:, 0], ~self.pinned[:, 1])
+        self.logs = mesh_as_set(case, resolution, low, high, np.clip(centre, low, high), width, free)
         self.spots = np.exp(self.logs)
         self.axes = [self.spots[:, :1], self.spots[:, 1:].T]
 
@@ -88,12 +86,6 @@ class Mesh:
         return read(np.repeat(self.axes[1].T, 3, axis=1), along, np.full(3, second), case["interpolation"])
 
 
-def _greater(case: Batch, first: np.ndarray, second: np.ndarray | float, axis: int = 0) -> np.ndarray:
-    if not case["smoothing"]:
-        return np.maximum(first, second)
-    return spliced_maximum(first.T, np.transpose(second)).T if axis else spliced_maximum(first, second)
-
-
 def _steepest_axis(case: Batch) -> int:
     """The axis that crosses a basket's kink most squarely."""
     return int(np.argmax(np.abs(contract.weights(case)[:, 0]) * case["spots"][0] * case["volatilities"][0]))
@@ -103,11 +95,11 @@ def _smoothed_payoff(case: Batch, mesh: Mesh) -> np.ndarray:
     """As a sum of terms with one kink on each line."""
     sign, strike, (first, second) = market.sign(case), case["strike"], mesh.axes
     if case["payoff"] in ("spread", "basket"):
-        return _greater(case, sign * (contract.underlying(case, mesh.axes) - strike), 0.0, _steepest_axis(case))
-    beyond = _greater(case, sign * (first - (np.maximum if sign > 0 else np.minimum)(second, strike)), 0.0)
+        return greater(case, sign * (contract.underlying(case, mesh.axes) - strike), 0.0, _steepest_axis(case))
+    beyond = greater(case, sign * (first - (np.maximum if sign > 0 else np.minimum)(second, strike)), 0.0)
     if (case["payoff"] == "best_of") == (sign > 0):
-        return _greater(case, sign * (second - strike), 0.0, 1) + beyond
-    return _greater(case, sign * (first - strike), 0.0) - beyond
+        return greater(case, sign * (second - strike), 0.0, 1) + beyond
+    return greater(case, sign * (first - strike), 0.0) - beyond
 
 
 def _checked(case: Batch, mesh: Mesh, values: np.ndarray) -> np.ndarray:
@@ -139,7 +131,7 @@ def _roll_back(case: Batch, mesh: Mesh, tables: PlaneTables | None = None) -> np
             gain = market.sign(case) * (contract.underlying(case, mesh.axes) - case["strike"])
             # The boundary runs every way, so each axis' splice counts by how squarely it crosses.
             across = [np.gradient(gain - values, axis=axis) ** 2 + 1e-300 for axis in range(2)]
-            values = np.average([_greater(case, gain, values, axis) for axis in range(2)], 0, across)
+            values = np.average([greater(case, gain, values, axis) for axis in range(2)], 0, across)
         if market.happens(case, "monitoring_times", times[point])[0]:
             values = _checked(case, mesh, values)
         for axis, side in np.argwhere(mesh.pinned):
@@ -169,10 +161,7 @@ def _solve_case(case: Batch, resolution: Resolution, outputs: frozenset[str]) ->
         solution.set(
             **contract.parameter_greeks(case, lambda moved: mesh.read(moved, _roll_back(moved, mesh))[0, :1], 5e-3)
         )
-    if "profile" in outputs:
-        solution.add_table("profile", 0, **tables.profile(values))
-    if "boundary" in outputs:
-        solution.add_table("boundary", 0, **tables.boundary())
+    tables.store(outputs, values, solution)
     return solution
 
 

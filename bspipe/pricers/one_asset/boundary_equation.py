@@ -1,7 +1,7 @@
 """The integral equation for the exercise boundary B of a put with strike 1, solved by collocation.
 
 As in Andersen, Lake and Offengenden (2016), the square of the depth y = ln(B(0) / B) is a Chebyshev polynomial in
-a root of the time left. Their fixed-point iterations stall or diverge where drift dominates, so smooth pasting,
+a root of the time left. In place of their fixed-point iterations, smooth pasting,
 
     e^(-qτ) Φ(d(τ, B)) + q ∫ e^(-qs) Φ(d) ds = ∫ e^(-qs) (r / B(τ - s) - q) φ(d) / (σ √s) ds,
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from bspipe.cases.batch import Batch
-from bspipe.cases.one_asset import CURVES, has_two_boundaries
+from bspipe.cases.one_asset import has_curves, has_two_boundaries
 from bspipe.numerics.timeline import breakpoints
 from bspipe.pricers.mesh_driver import with_march_defaults
 from bspipe.pricers.one_asset import market
@@ -17,7 +17,7 @@ _DOMINANT = 1.5  # drift per deviation, over the option's life
 
 def _drift_dominates(cases: Batch) -> np.ndarray:
     """On any piece of the curves."""
-    if not any(name in cases for name in CURVES):
+    if not has_curves(cases):
         return np.abs(growth(cases)) > _DOMINANT * market.deviation(cases)
     times = breakpoints(cases["maturity"], *market.event_schedules(cases))[0]
     _, drift, variance = coefficients(cases, (times[1:] + times[:-1]) / 2)
@@ -31,7 +31,7 @@ def with_choices(cases: Batch) -> Iterator[tuple[np.ndarray, Batch]]:
     # A moving frame has no drift. But a barrier, or the thin layer at a boundary that the drift leaves, stands still.
     may_move = cases["product"] != "barrier" and not (american and cases["product"] == "digital")
     moving = drifting & (may_move and "s_min" not in cases and "s_max" not in cases)
-    if american and not any(name in cases for name in CURVES):
+    if american and not has_curves(cases):
         # Between two boundaries the drift leaves one and nears the other; the layer is the one at the strike.
         clear = np.abs(np.log(cases["spot"] / cases["strike"]) * growth(cases)) > 10 * market.deviation(cases) ** 2
         moving &= (market.sign(cases) * growth(cases) > 0) | (has_two_boundaries(cases) & clear)

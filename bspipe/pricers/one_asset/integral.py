@@ -34,7 +34,9 @@ def solve(cases: Batch, outputs: frozenset[str]) -> Solution:
 def _without_boundary(cases: Batch, outputs: frozenset[str]) -> Solution:
     """Never exercised early; or struck at 0, where the value is linear in the spot."""
     solution = analytic.solve(cases, outputs)
-    at_once = (cases["strike"] == 0) & (certain_value(cases) > solution["price"] * (1 + 1e-14))
+    at_once = cases["strike"] == 0
+    if at_once.any():
+        at_once &= certain_value(cases) > solution["price"] * (1 + 1e-14)
     exercised = {"price": cases["spot"], "delta": 1.0, "theta": 0.0, "rho": 0.0}
     solution.set(**{name: np.where(at_once, v, solution[name]) for name, v in exercised.items() if name in solution})
     for lane in range(len(cases)) if "boundary" in outputs else ():
@@ -66,7 +68,7 @@ def _with_boundary(cases: Batch, outputs: frozenset[str]) -> Solution:
     active, depths = np.arange(len(cases)), equation.first_guess(parameters)
     # Where drift dominates, coarse levels all miss the thin layer that holds the premium, and so agree.
     dominance = np.abs(parameters[equation.RATE] - parameters[equation.YIELD]) / parameters[equation.DEVIATION]
-    trusted = np.maximum(np.searchsorted([2, 4, 8, 20, 50, 200], dominance) + 2, _FIRST_ACCEPTED)
+    trusted = _FIRST_ACCEPTED + np.searchsorted([2, 4, 8, 20, 50, 200], dominance)
     for level in range(len(equation.LEVELS)):
         own = parameters[:, active]
         depths = equation.refined(depths, level) if level else depths

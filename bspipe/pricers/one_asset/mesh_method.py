@@ -6,6 +6,7 @@ from bspipe.cases.batch import Batch
 from bspipe.cases.checking import covered, default_tolerance
 from bspipe.cases.one_asset import ANALYTIC
 from bspipe.cases.vocabulary import SETTING_NAMES
+from bspipe.numerics.interpolation import cells
 from bspipe.numerics.operators import stiffness
 from bspipe.numerics.timeline import breakpoints
 from bspipe.pricers.bumping import central_difference
@@ -17,7 +18,7 @@ from bspipe.pricers.one_asset.choices import with_choices
 from bspipe.pricers.one_asset.domain import growth, placed, reach
 from bspipe.pricers.one_asset.grid import coefficients, make_equation, make_grid
 from bspipe.pricers.one_asset.readout import read_at_spot
-from bspipe.pricers.one_asset.rollback import roll_back, with_vanilla_placed
+from bspipe.pricers.one_asset.rollback import placed_vanilla, roll_back, with_vanilla_placed
 from bspipe.pricers.solution import OK, Solution
 
 _COARSEST = 24, 6
@@ -98,8 +99,7 @@ def _stiffness(cases: Batch, resolution: Resolution) -> tuple[np.ndarray, np.nda
     times = breakpoints(cases["maturity"], *market.event_schedules(cases))[0]
     grids = [make_grid(cases, resolution)]
     if "vanilla_low" in cases:
-        ends = {name: cases[f"vanilla_{name}"] for name in ("low", "high", "centre", "width")}
-        grids.append(make_grid(market.without_barriers(cases).replace(s_min=None, s_max=None, **ends), resolution))
+        grids.append(make_grid(placed_vanilla(cases), resolution))
     equations = [
         [make_equation(cases, grid, *coefficients(cases, time)) for grid in grids]
         for time in (times[1:] + times[:-1]) / 2
@@ -121,8 +121,8 @@ def _first_accepted(cases: Batch) -> np.ndarray | int:
     )
     spread = market.deviation(cases) * np.sqrt(gap / cases["maturity"])
     spots = make_grid(cases, resolution).spots_at(cases, 0 * gap)
-    cell = np.clip((spots <= cases["spot"]).sum(axis=0), 1, len(spots) - 1)
-    spacing = np.diff(spots, axis=0)[cell - 1, np.arange(len(cases))] / cases["spot"]
+    cell = cells(spots, cases["spot"])
+    spacing = np.diff(spots, axis=0)[cell, np.arange(len(cases))] / cases["spot"]
     return np.clip(np.ceil(np.log2(2 * spacing / spread)), 2, 5).astype(int)
 
 

@@ -10,13 +10,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from bspipe.cases.batch import Batch
-from bspipe.cases.one_asset import CURVES, has_two_boundaries
+from bspipe.cases.one_asset import has_curves, has_two_boundaries
 from bspipe.numerics.interpolation import locate, read, resample
 from bspipe.numerics.march import Conditions, Observation, System, march
 from bspipe.numerics.meshes import exponential
-from bspipe.numerics.splicing import splice, spliced_maximum
+from bspipe.numerics.splicing import splice
 from bspipe.numerics.timeline import breakpoints
-from bspipe.pricers.mesh_driver import Resolution, scheme_of, steps_between
+from bspipe.pricers.mesh_driver import Resolution, greater, scheme_of, steps_between
 from bspipe.pricers.one_asset import market
 from bspipe.pricers.one_asset.domain import placed, reach
 from bspipe.pricers.one_asset.grid import Equation, Grid, coefficients, frame_scale, make_equation, make_grid
@@ -55,14 +55,11 @@ class Layer:
         inside = np.clip(level, spots[0] - np.abs(spots[0]) - 1, 2 * spots[-1] + 1)
         return splice(below, above, locate(spots, inside), len(spots))
 
-    def greater(self, first: np.ndarray, second: np.ndarray | float) -> np.ndarray:
-        return spliced_maximum(first, second) if self.cases["smoothing"] else np.maximum(first, second)
-
     def exercised(self, held: np.ndarray | None, spots: np.ndarray) -> np.ndarray:
         """The better of exercise and the value `held`, which is None at maturity."""
         cases = self.cases
         if cases["product"] != "digital":
-            return self.greater(market.sign(cases) * (spots - cases["strike"]), 0.0 if held is None else held)
+            return greater(cases, market.sign(cases) * (spots - cases["strike"]), 0.0 if held is None else held)
         held = np.zeros(spots.shape) if held is None else held
         if self.american or not cases["smoothing"]:
             return np.maximum(held, market.payoff(cases, spots))
@@ -126,7 +123,7 @@ class Layer:
         """Marches from just before `start` back to `end`."""
         cases, grid = self.cases, self.grid
         rate, growth, variance = coefficients(cases, (start + end) / 2)
-        if self.equation is None or any(name in cases for name in CURVES):
+        if self.equation is None or has_curves(cases):
             self.equation = make_equation(cases, grid, rate, growth, variance)
         tilt, rise = self.equation.tilt, self.equation.rise
         moving, spots = cases["coordinates"] == "forward", grid.spots_at(cases, start)
@@ -217,10 +214,9 @@ def roll_back(cases: Batch, grid: Grid, resolution: Resolution, watcher: Watcher
 
 def _vanilla_layer(cases: Batch, grid: Grid, resolution: Resolution) -> Layer:
     """What a knock-in turns into. Under continuous watch it has a mesh of its own, and is traced at the barriers."""
-    vanilla = market.without_barriers(cases)
     if not market.watched_always(cases):
-        return Layer(vanilla, grid)
-    vanilla = vanilla.replace(s_min=None, s_max=None, **{name: cases[f"vanilla_{name}"] for name in _PLACEMENT})
+        return Layer(market.without_barriers(cases), grid)
+    vanilla = placed_vanilla(cases)
     layer = Layer(vanilla, make_grid(vanilla, resolution), at_barriers=[np.zeros((2, 1, len(cases)))])
     # Reading is linear in the values, so six weights per barrier serve for every stage.
     spots, levels, lanes = layer.grid.spots, grid.spots[[0, -1]], np.arange(len(cases))
@@ -252,3 +248,9 @@ def with_vanilla_placed(cases: Batch) -> Batch:
         low=np.minimum(vanilla["low"], cases["low"] - margin), high=np.maximum(vanilla["high"], cases["high"] + margin)
     )
     return cases.replace(**{f"vanilla_{name}": vanilla[name] for name in _PLACEMENT})
+
+
+def placed_vanilla(cases: Batch) -> Batch:
+    """The vanilla on that second mesh."""
+    place = {name: cases[f"vanilla_{name}"] for name in _PLACEMENT}
+    return market.without_barriers(cases).replace(s_min=None, s_max=None, **place)
