@@ -1,4 +1,5 @@
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -41,6 +42,8 @@ class Project:
 
     def start(self, program, *arguments, **options):
         command = [sys.executable, "-m", program, *map(str, arguments)]
+        # A shell starts background jobs with SIGINT ignored, and children would inherit that.
+        options.setdefault("preexec_fn", lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
         options = {"cwd": self.folder, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT} | options
         return subprocess.Popen(command, text=True, start_new_session=True, **options)
 
