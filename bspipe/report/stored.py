@@ -10,6 +10,7 @@ import pyarrow.parquet as pq
 
 from bspipe.cases.settings import RESOLUTION
 from bspipe.cases.vocabulary import KEYS, SETTING_NAMES
+from bspipe.pricers.recording import thinned
 from bspipe.report.formats import is_missing, plain, shortened, words
 from bspipe.studies.convergence import RESOLUTIONS
 from bspipe.studies.storage import read_json, read_table
@@ -134,4 +135,4 @@ _FROM_LADDERS = ("observed_order", "declared_order", "extrapolated", "error_esti
 
 def spread_over(rows: pd.DataFrame, most: int) -> pd.DataFrame:
     """At most so many rows, evenly chosen."""
-    return rows.iloc[np.unique(np.linspace(0, len(rows) - 1, min(most, len(rows))).round().astype(int))]
+    return rows.iloc[thinned(len(rows), most)]

@@ -51,8 +51,9 @@ def files_of(job: Path) -> list[Path]:
 def finished_rows(job: Path, recipe: str) -> np.ndarray:
     """The rows that a job's files hold; none if they are of another recipe, or any is missing or damaged."""
     try:
-        if all(notes_of(path).get("recipe") == recipe for path in files_of(job)):
-            return [read_table(path)["row_id"] for path in files_of(job)][0].to_numpy()  # noqa: RUF015 (reading checks each)
+        files = files_of(job)
+        if all(notes_of(path).get("recipe") == recipe for path in files):
+            return [read_table(path)["row_id"] for path in files][0].to_numpy()  # noqa: RUF015 (reading checks each)
     except (OSError, pa.ArrowException):
         pass
     return np.empty(0, np.uint64)

@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.colors import Normalize
 
 from bspipe.cases.settings import GREEKS, GREEKS_PER_ASSET
+from bspipe.pricers.recording import thinned
 from bspipe.report.figures.canvas import COLOURS, GREY, MOST_LINES, Canvas, Drawn, Styles, size_label, sizes
 from bspipe.report.formats import axis_label, is_missing, plain, shortened, words
 from bspipe.report.stored import Stored, spread_over
@@ -104,7 +105,7 @@ def _heat_maps(study: Stored, keys: list[str], name: str) -> Iterator[Drawn]:
     rest = [key for key in ("series", *study.naming) if key not in (x, y) and study.codes(rows, key).nunique() > 1]
     rows = study.middle(rows, rest[1:])
     parts = [part for _, part in rows.groupby(study.codes(rows, rest[0]), sort=False)] if rest else [rows]
-    parts = [parts[at] for at in spread_over(pd.DataFrame(index=range(len(parts))), 6).index]
+    parts = [parts[at] for at in thinned(len(parts), 6)]
     logged = name.startswith("error")
     grids = [
         spread_over(
