@@ -38,9 +38,10 @@ def node_steps() -> Iterator[bool]:
     book = put_book(512)
     seconds = timed(lambda: bspipe.price_many(book, space_steps=256, time_steps=1024, threads=1))[0]
     print(f"one node-step of the march: {seconds / (512 * 257 * 1024) * 1e9:.2f} ns")
+    from bspipe.methods.integral import boundary_equation
+    from bspipe.methods.tree import lattice
     from bspipe.numerics import adi, march_kernel
-    from bspipe.pricers.one_asset import boundary_equation, lattice
-    from bspipe.pricers.warming import warm_up
+    from bspipe.pricing.warming import warm_up
 
     warm_up(["integral", "tree", "plane"])
     for kernel in (march_kernel.advance, adi._advance, boundary_equation._solve, lattice.sweep):

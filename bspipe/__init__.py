@@ -5,20 +5,20 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from bspipe.cases.errors import CaseError
-    from bspipe.pricers.api import Result, implied_volatility, price, price_many
-    from bspipe.studies.storage import load
+    from bspipe.pricing.api import Result, implied_volatility, price, price_many
+    from bspipe.store.storage import load
 
 __version__ = "0.1.0"
 __all__ = ["CaseError", "Result", "implied_volatility", "load", "price", "price_many"]
 
 # Imported on first use: every cluster job parses the Snakefile, which must not pay for numba.
-_HOMES = {"CaseError": "cases.errors", "load": "studies.storage"}
+_HOMES = {"CaseError": "cases.errors", "load": "store.storage"}
 
 
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'bspipe' has no attribute {name!r}")
-    value = globals()[name] = getattr(import_module(f"bspipe.{_HOMES.get(name, 'pricers.api')}"), name)
+    value = globals()[name] = getattr(import_module(f"bspipe.{_HOMES.get(name, 'pricing.api')}"), name)
     return value
 
 

@@ -4,10 +4,10 @@ import re
 from pathlib import Path
 from typing import Any
 
-from bspipe.cases.checking import check_cases
 from bspipe.cases.keys import Key
 from bspipe.cases.settings import METHODS, SETTINGS
-from bspipe.cases.vocabulary import KEYS, PRODUCTS
+from bspipe.pricing.checking import check_cases
+from bspipe.pricing.vocabulary import KEYS, PRODUCTS
 
 _OPTION = {"kind": "put", "strike": 100, "maturity": 1, "rate": 0.05}
 _PUT = _OPTION | {"spot": 100, "volatility": 0.2}

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from bspipe.pipeline.planning import plan_studies
 from bspipe.report.requests import IndexRequest, PageRequest
 from bspipe.studies.config import read_config
-from bspipe.studies.planning import plan_studies
 
 ROOT = Path(__file__).parents[1]
 

@@ -14,8 +14,8 @@ import typer
 
 from bspipe import __version__
 from bspipe.cases.errors import CaseError
+from bspipe.inputs.errors import ConfigError
 from bspipe.pipeline.run import CONFIG_VARIABLE, USUAL_CONFIG
-from bspipe.studies.errors import ConfigError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 ConfigFile = Annotated[Path | None, typer.Argument(help="By default config/config.yaml, or config.yaml.")]
@@ -100,10 +100,10 @@ def init(folder: Annotated[Path, typer.Argument(help="Where to start.")] = Path(
 @app.command()
 def check(config: ConfigFile = None) -> None:
     """Validate a config, and print each study's rows, jobs and estimated time."""
+    from bspipe.pipeline.planning import plan_studies
     from bspipe.pipeline.steps import RESULTS
     from bspipe.pipeline.terminal import counted
     from bspipe.studies.config import read_config
-    from bspipe.studies.planning import plan_studies
 
     plans = plan_studies(read_config(_config_file(config)), RESULTS, reuse=False)
     width = max(len(plan.study.name) for plan in plans)
@@ -131,10 +131,10 @@ def clean(
     """Delete the job files that the config's studies no longer need. Results and the report stay."""
     from bspipe.pipeline.cleaning import superseded
     from bspipe.pipeline.locking import take_over
+    from bspipe.pipeline.planning import plan_studies
     from bspipe.pipeline.steps import RESULTS
     from bspipe.pipeline.terminal import counted
     from bspipe.studies.config import read_config
-    from bspipe.studies.planning import plan_studies
 
     studies = read_config(_config_file(config))
     take_over(Path.cwd())

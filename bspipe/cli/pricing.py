@@ -9,18 +9,18 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from bspipe.cases.checking import check_outputs
 from bspipe.cases.errors import CaseError
 from bspipe.cases.settings import TABLES
-from bspipe.cases.vocabulary import KEYS, SETTING_NAMES
-from bspipe.pricers.columns import output_tables, results_table
-from bspipe.pricers.solving import solve_checked
+from bspipe.inputs.case_tables import read_case_table, typed
+from bspipe.inputs.errors import ConfigError
+from bspipe.inputs.spelling import key_name
+from bspipe.pricing.checking import check_outputs
+from bspipe.pricing.columns import output_tables, results_table
+from bspipe.pricing.solving import solve_checked
+from bspipe.pricing.vocabulary import KEYS, SETTING_NAMES
 from bspipe.report.exports import as_csv
 from bspipe.report.formats import plain
-from bspipe.studies.case_tables import read_case_table, typed
-from bspipe.studies.errors import ConfigError
 from bspipe.studies.expansion import check_rows, name_the_lines
-from bspipe.studies.spelling import key_name
 
 
 def _read_pairs(pairs: list[str]) -> tuple[dict[str, Any], frozenset[str]]:

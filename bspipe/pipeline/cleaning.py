@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from bspipe.studies.jobs import files_of
-from bspipe.studies.planning import StudyPlan, job_folder
-from bspipe.studies.storage import PARTIAL
+from bspipe.pipeline.jobs import files_of
+from bspipe.pipeline.planning import StudyPlan, job_folder
+from bspipe.store.storage import PARTIAL
 
 
 def superseded(plans: list[StudyPlan], results: Path) -> list[Path]:

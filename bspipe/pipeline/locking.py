@@ -6,9 +6,9 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from bspipe.inputs.errors import ConfigError
 from bspipe.pipeline.steps import INDEX, SCRATCH
-from bspipe.studies.errors import ConfigError
-from bspipe.studies.storage import PARTIAL
+from bspipe.store.storage import PARTIAL
 
 
 @cache

@@ -34,7 +34,7 @@ class Run:
         self.studies: list[str] = []
         if not self.planning:
             return
-        from bspipe.studies.errors import ConfigError
+        from bspipe.inputs.errors import ConfigError
 
         try:
             self._plan(workflow, config, workflow_folder)
@@ -49,8 +49,8 @@ class Run:
 
     def _plan(self, workflow: Any, given: Mapping[str, Any], workflow_folder: Path) -> None:
         from bspipe.pipeline.locking import take_over
+        from bspipe.pipeline.planning import plan_studies
         from bspipe.pipeline.steps import RESULTS, list_steps
-        from bspipe.studies.planning import plan_studies
 
         is_main, wishes = workflow.modifier.is_main_snakefile(), workflow.dag_settings
         config, command = _find_config(workflow, given, workflow_folder, is_main)

@@ -10,11 +10,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Protocol
 
-from bspipe.pricers.warming import kernels_for, warm_up
+from bspipe.pipeline.planning import StudyPlan
+from bspipe.pricing.warming import kernels_for, warm_up
 from bspipe.report.requests import IndexRequest, PageRequest
-from bspipe.studies.digests import digest
-from bspipe.studies.planning import StudyPlan
-from bspipe.studies.storage import atomically
+from bspipe.store.digests import digest
+from bspipe.store.storage import atomically
 
 RESULTS = Path("results")
 SCRATCH = Path(".snakemake/bspipe")

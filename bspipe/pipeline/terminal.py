@@ -9,7 +9,7 @@ from pathlib import Path
 from tqdm import tqdm
 
 from bspipe.pipeline.steps import INDEX, RESULTS, Step
-from bspipe.studies.storage import read_json, study_folder
+from bspipe.store.storage import read_json, study_folder
 
 _PAUSE = 3.0  # seconds between looks
 

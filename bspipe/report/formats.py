@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bspipe.cases.vocabulary import KEYS
+from bspipe.pricing.vocabulary import KEYS
 
 _UNITS = {
     **dict.fromkeys(("price", "error", "error_estimate", "max_error", "reference", "spot_2", "average"), "currency"),

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from bspipe.studies.digests import digest, source_digest
-from bspipe.studies.storage import read_json
+from bspipe.store.digests import digest, source_digest
+from bspipe.store.storage import read_json
 
 
 def _is_whole(report: Path, manifest: Path, stamp: str) -> bool:

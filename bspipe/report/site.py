@@ -9,7 +9,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from bspipe import __version__
 from bspipe.report.requests import IndexRequest
-from bspipe.studies.storage import atomically, read_json
+from bspipe.store.storage import atomically, read_json
 
 
 def render(template: str, **values: Any) -> str:

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 
+from bspipe.analysis.convergence import RESOLUTIONS
 from bspipe.cases.settings import RESOLUTION
-from bspipe.cases.vocabulary import KEYS, SETTING_NAMES
-from bspipe.pricers.recording import thinned
+from bspipe.methods.mesh.recording import thinned
+from bspipe.pricing.vocabulary import KEYS, SETTING_NAMES
 from bspipe.report.formats import is_missing, plain, shortened, words
-from bspipe.studies.convergence import RESOLUTIONS
-from bspipe.studies.storage import read_json, read_table
+from bspipe.store.storage import read_json, read_table
 
 _LARGE = 50_000  # rows, beyond which only the columns that the page shows are read
 _ALWAYS_READ = ("product", "method", "tolerance", "strike", "face", "maturity", "kind", *RESOLUTION)

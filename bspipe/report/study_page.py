@@ -9,7 +9,7 @@ from typing import Any
 import yaml
 
 from bspipe.cases.errors import listed
-from bspipe.cases.vocabulary import KEYS
+from bspipe.pricing.vocabulary import KEYS
 from bspipe.report.figures import figures
 from bspipe.report.findings import findings
 from bspipe.report.formats import plain, shortened, small, words
@@ -17,7 +17,7 @@ from bspipe.report.requests import PageRequest
 from bspipe.report.site import publish, render
 from bspipe.report.stored import Stored
 from bspipe.report.tables import tables
-from bspipe.studies.digests import digest
+from bspipe.store.digests import digest
 
 _MOST_PACKED = 2_500_000  # bytes of a page
 

@@ -1,1 +1,1 @@
-"""Config, expansion, job plan, storage and convergence analysis."""
+"""Which rows does a config describe?"""

@@ -10,16 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from bspipe.cases.checking import check_outputs
 from bspipe.cases.errors import CaseError, did_you_mean, listed
 from bspipe.cases.keys import Key
 from bspipe.cases.values import is_absent, parse_value
-from bspipe.cases.vocabulary import KEYS, SETTING_NAMES, unknown_key
-from bspipe.studies.case_tables import CaseTable, inline_table, read_case_table, typed
-from bspipe.studies.errors import ConfigError
-from bspipe.studies.sheets import MAX_ROWS
-from bspipe.studies.spelling import key_name
-from bspipe.studies.yaml_reading import read_yaml
+from bspipe.inputs.case_tables import CaseTable, inline_table, read_case_table, typed
+from bspipe.inputs.errors import ConfigError
+from bspipe.inputs.sheets import MAX_ROWS
+from bspipe.inputs.spelling import key_name
+from bspipe.inputs.yaml_reading import read_yaml
+from bspipe.pricing.checking import check_outputs
+from bspipe.pricing.vocabulary import KEYS, SETTING_NAMES, unknown_key
 
 TOP_KEYS = ("studies", "include", "job_seconds")
 STUDY_KEYS = ("title", "description", "base", "cases", "sweep", "series", "refine", "outputs")

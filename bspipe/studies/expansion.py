@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from bspipe.cases.checking import Checked, check_cases
-from bspipe.cases.reading import Coded
 from bspipe.cases.values import is_absent
-from bspipe.studies.case_tables import CaseTable
+from bspipe.inputs.case_tables import CaseTable
+from bspipe.inputs.errors import ConfigError
+from bspipe.pricing.checking import Checked, check_cases
+from bspipe.pricing.reading import Coded
+from bspipe.store.digests import key_hashes, mixed
 from bspipe.studies.config import Range, Study
-from bspipe.studies.digests import key_hashes, mixed
-from bspipe.studies.errors import ConfigError
 
 Column = np.ndarray | Coded
 

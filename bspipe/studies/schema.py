@@ -6,7 +6,7 @@ from typing import Any
 
 from bspipe.cases.keys import Key
 from bspipe.cases.settings import OUTPUTS
-from bspipe.cases.vocabulary import KEYS, SETTING_NAMES
+from bspipe.pricing.vocabulary import KEYS, SETTING_NAMES
 from bspipe.studies.config import JOB_SECONDS, STUDY_NAME
 
 Schema = dict[str, Any]

@@ -57,7 +57,7 @@ def test_each_edit_reruns_what_it_touches_and_no_more(project, root, tmp_path):
     with (checkout / "bspipe/report/templates/style.css").open("a") as file:
         file.write("/* edited */")
     assert {name.split("/")[0] for name in rerun()} == {"report"}
-    with (checkout / "bspipe/pricers/black.py").open("a") as file:
+    with (checkout / "bspipe/numerics/black.py").open("a") as file:
         file.write("# edited\n")
     assert "solve" in (plan := project.run(*arguments, "--dry-run", cwd=checkout))
     assert "results/jobs/a/" in plan

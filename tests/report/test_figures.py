@@ -47,8 +47,8 @@ def test_figures(project, figures):
 
 
 def test_the_shipped_studies_are_valid(root):
+    from bspipe.pipeline.planning import plan_studies
     from bspipe.studies.config import read_config
-    from bspipe.studies.planning import plan_studies
 
     plans = plan_studies(read_config(root / "config/config.yaml"), root / "results", reuse=False)
     assert {cases["product"] for plan in plans for cases in plan.rows.checked.ready} == {

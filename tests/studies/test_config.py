@@ -4,8 +4,8 @@ import resource
 import pytest
 
 import bspipe
+from bspipe.inputs.errors import ConfigError
 from bspipe.studies.config import read_config
-from bspipe.studies.errors import ConfigError
 from bspipe.studies.schema import config_schema
 
 BASE = "base: {kind: put, spot: 100, strike: 100, maturity: 1, rate: 0.05, volatility: 0.2}"

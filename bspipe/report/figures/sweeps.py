@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.colors import Normalize
 
 from bspipe.cases.settings import GREEKS, GREEKS_PER_ASSET
-from bspipe.pricers.recording import thinned
+from bspipe.methods.mesh.recording import thinned
 from bspipe.report.figures.canvas import COLOURS, GREY, MOST_LINES, Canvas, Drawn, Styles, size_label, sizes
 from bspipe.report.formats import axis_label, is_missing, plain, shortened, words
 from bspipe.report.stored import Stored, spread_over

@@ -1,0 +1,1 @@
+"""What do the numbers mean? Orders, verdicts and findings: tables in, tables out."""

@@ -1,0 +1,1 @@
+"""How is it solved? One folder for each method, beside what they share."""

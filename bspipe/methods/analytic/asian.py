@@ -1,0 +1,62 @@
+"""Closed forms: a geometric average is lognormal, and so is the spot over it."""
+
+import numpy as np
+
+from bspipe.cases.batch import Batch
+from bspipe.contracts.averaging import Averaging, bumped_greeks, spot_greeks
+from bspipe.methods.solution import Solution
+from bspipe.models import black_scholes as market
+from bspipe.numerics.black import black
+
+# Of the weights still to come: Σ wᵢ tᵢ, and Σ wᵢ wⱼ min(tᵢ, tⱼ).
+Moments = tuple[np.ndarray, np.ndarray]
+
+
+def solve(cases: Batch, outputs: frozenset[str]) -> Solution:
+    price = _value(cases)
+    solution = Solution(len(cases), price=price, error_estimate=4e-15 * (cases["spot"] + price))
+    if "greeks" in outputs:
+        share = np.clip(5e-4 * market.deviation(cases), 1e-6, 1e-3)
+        solution.set(**spot_greeks(cases, _value, share), **bumped_greeks(cases, _value, 1e-4))
+    return solution
+
+
+def _value(cases: Batch) -> np.ndarray:
+    averaging = Averaging(cases)
+    return geometric_value(cases, averaging, moments(averaging))
+
+
+def moments_of(times: np.ndarray, weights: np.ndarray) -> Moments:
+    """For `[case, entry]` times that increase."""
+    later = np.cumsum(weights[:, ::-1], axis=1)[:, ::-1]
+    steps = np.diff(times, axis=1, prepend=0)
+    return (later * steps).sum(axis=1), (later**2 * steps).sum(axis=1)
+
+
+def moments(averaging: Averaging) -> Moments:
+    if averaging.fixings is not None:
+        times = np.sort(np.nan_to_num(averaging.fixings), axis=1)
+        return moments_of(times, (times > 0) * averaging.each[:, None])
+    weight, length = 1 - averaging.known, averaging.maturity - averaging.start
+    return weight * (averaging.start + length / 2), weight**2 * (averaging.start + length / 3)
+
+
+def log_mean(cases: Batch, averaging: Averaging, first_moment: np.ndarray) -> np.ndarray:
+    """The mean of ln G."""
+    drift = cases["rate"] - cases["dividend_yield"] - cases["volatility"] ** 2 / 2
+    known = averaging.known
+    return known * np.log(averaging.so_far) + (1 - known) * np.log(cases["spot"]) + drift * first_moment
+
+
+def geometric_value(cases: Batch, averaging: Averaging, weighted_times: Moments) -> np.ndarray:
+    first, second = weighted_times
+    variance, maturity = cases["volatility"] ** 2, cases["maturity"]
+    average = np.exp(log_mean(cases, averaging, first) + variance * second / 2)
+    if "strike" in cases:
+        value = black(market.sign(cases), average, cases["strike"], np.sqrt(variance * second))
+    else:
+        forward = cases["spot"] * np.exp((cases["rate"] - cases["dividend_yield"]) * maturity)
+        value = black(
+            market.sign(cases), forward, average, np.sqrt(variance * np.maximum(maturity + second - 2 * first, 0))
+        )
+    return np.exp(-cases["rate"] * maturity) * value

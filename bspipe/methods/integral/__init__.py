@@ -1,0 +1,1 @@
+"""The integral equation of early exercise."""

@@ -1,0 +1,85 @@
+"""Refine until the error is within the tolerance: the one loop behind every mesh method."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from bspipe.methods.solution import Solution
+from bspipe.numerics.extrapolation import Ladder
+
+# The solution at one level, for the cases at these positions. Each level halves the mesh width.
+SolveLevel = Callable[[np.ndarray, int], Solution]
+
+
+def refine(
+    solve: SolveLevel,
+    tolerance: np.ndarray,
+    levels: int,
+    order: float = 2,
+    extrapolate: bool = True,
+    first_accepted: np.ndarray | int = 2,
+    sensitivities: Mapping[str, np.ndarray] | None = None,
+    domain_share: float = 0.0,
+    smooth: bool = False,
+    extra_levels: int = 3,
+) -> Solution:
+    """`price`, `error_estimate` and `level` for each case, from the first level that meets its tolerance.
+
+    No level before `first_accepted` is trusted. A case that reaches the last of `levels` first is flagged
+    inaccurate. `sensitivities` names further columns to extrapolate, each with the absolute error that is good
+    enough beside a relative one; they may take `extra_levels` beyond the price, which does not change for it.
+    The estimate is at least a level's `noise`, and includes the `domain_share` of the tolerance.
+    """
+    size = len(tolerance)
+    floors = dict(sensitivities or {})
+    result = Solution(
+        size, price=np.full(size, np.nan), error_estimate=np.full(size, np.inf), level=np.zeros(size, int)
+    )
+    ladders = {name: Ladder(order, extrapolate, smooth) for name in ("price", *floors)}
+    active, priced = np.arange(size), np.zeros(size, bool)
+    first_accepted = np.broadcast_to(first_accepted, size)
+    for level in range(levels):
+        solution = solve(active, level)
+        for name, ladder in ladders.items():
+            ladder.add(solution[name])
+        if not level:
+            result.set(**{name: solution[name] for name in ("s_min", "s_max") if name in solution})
+        if level < min(2, levels - 1):
+            continue
+        open_ = ~priced[active]
+        price, error = ladders["price"].best()
+        error = np.maximum(error, solution.columns.get("noise", 0.0)) + domain_share * tolerance[active]
+        for name, values in (
+            ("price", price),
+            ("error_estimate", error),
+            ("level", np.full(len(active), level)),
+        ):
+            result[name][active[open_]] = values[open_]
+        priced[active] |= (error <= tolerance[active]) & (level >= first_accepted[active])
+        settled = priced[active].copy()
+        for name, floor in floors.items():
+            value, error = ladders[name].best()
+            result.columns.setdefault(name, np.full((size, *value.shape[1:]), np.nan))[active] = value
+            good = ~(error > _RELATIVE * np.abs(value) + floor[active]).reshape(len(active), -1).any(axis=1)
+            settled &= good | (level >= np.minimum(result["level"][active] + extra_levels, levels - 2))
+        settled |= np.isnan(solution["price"])  # a finer mesh would only fail more slowly
+        if settled.all():
+            break
+        active = active[~settled]
+        for ladder in ladders.values():
+            ladder.keep(~settled)
+    missed = np.flatnonzero(~priced)
+    result.flag(missed, "inaccurate", [_missed(result["error_estimate"][at], tolerance[at]) for at in missed])
+    return result
+
+
+_RELATIVE = 2e-4
+
+
+def _missed(error: float, tolerance: float) -> str:
+    if error <= tolerance:
+        return "the finest mesh allowed is too coarse for this case to trust its error estimate: try another method"
+    return (
+        f"the error is about {error:.1e} on the finest mesh allowed, over the tolerance {tolerance:.1e}: "
+        "ask for less, leave the method's settings out, or give the steps yourself"
+    )

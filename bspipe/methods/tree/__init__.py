@@ -1,0 +1,1 @@
+"""Binomial and trinomial trees."""

@@ -1,0 +1,136 @@
+"""Cox-Ross-Rubinstein, Leisen-Reimer and trinomial trees."""
+
+import numpy as np
+
+from bspipe.cases.batch import Batch
+from bspipe.contracts.option import exercises_early
+from bspipe.methods.bumping import central_difference
+from bspipe.methods.certain import after_certain_cases
+from bspipe.methods.refinement import refine
+from bspipe.methods.solution import OK, Solution
+from bspipe.methods.tree import lattice
+from bspipe.models import black_scholes as market
+from bspipe.numerics.black import standardised
+from bspipe.numerics.extrapolation import richardson
+from bspipe.numerics.interpolation import three_point
+
+_COARSEST, _LEVELS = 50, 14
+
+
+@after_certain_cases
+def solve(cases: Batch, outputs: frozenset[str]) -> Solution:
+    cases = cases.with_defaults(tree="leisen_reimer")
+    solution = Solution(len(cases), tree=cases["tree"])
+    early = exercises_early(cases)
+    for index, alike in cases.split(early, cases.numbers("time_steps", 0)):
+        order = 2 if cases["tree"] == "leisen_reimer" and not early[index[0]] else 1
+        found = (_to_tolerance if "tolerance" in cases else _at_given_steps)(alike, outputs, order)
+        solution.absorb(index, found.set(declared_order=order))
+    return solution
+
+
+def _usable(cases: Batch, steps: int) -> int:
+    """Leisen-Reimer centres on the strike only with an odd number of steps."""
+    return steps | 1 if cases["tree"] == "leisen_reimer" else steps
+
+
+def _least_steps(cases: Batch) -> np.ndarray:
+    """The fewest at which every probability lies in [0, 1]."""
+    variance, growth = market.deviation(cases) ** 2, (cases["rate"] - cases["dividend_yield"]) * cases["maturity"]
+    needed = {"crr": growth**2 / variance, "trinomial": growth**2 / (2 * variance), "leisen_reimer": 0 * growth}
+    return np.ceil(needed[cases["tree"]])
+
+
+def _at_given_steps(cases: Batch, outputs: frozenset[str], order: int) -> Solution:
+    asked, extrapolate = int(cases["time_steps"][0]), cases.get("extrapolate", False)
+    steps, half = _usable(cases, asked), _usable(cases, asked // 2)
+    least = np.maximum(_least_steps(cases), 1) * (2 if extrapolate else 1)
+    solution = Solution(len(cases), time_steps=steps, extrapolate=extrapolate)
+    refused = asked < least
+    cause = (
+        f"a probability of the {cases['tree']} tree is outside [0, 1]"
+        if asked > 1 or not extrapolate
+        else "too few steps"
+    )
+    solution.flag(refused, "unstable", [f"{cause}: use time_steps of at least {count:.0f}" for count in least[refused]])
+    if steps != asked:
+        solution.flag(~refused, OK, f"leisen_reimer needs an odd number of steps, so it took {steps}")
+    if not refused.all():
+        found = _solve_once(cases.take(~refused), steps, outputs)
+        if extrapolate:
+            coarse = _solve_once(cases.take(~refused), half, outputs)
+            limits = {name: richardson(coarse[name], found[name], order, steps / half) for name in found.columns}
+            found.set(error_estimate=np.abs(limits["price"] - found["price"]), **limits)
+        solution.absorb(np.flatnonzero(~refused), found)
+    return solution
+
+
+def _to_tolerance(cases: Batch, outputs: frozenset[str], order: int) -> Solution:
+    # The error swings with where the strike, or the exercise boundary, falls between nodes; no ladder shows its size.
+    swing = np.zeros(len(cases))
+    if order == 1:
+        carry = np.abs(cases["rate"]) * cases["strike"] + np.abs(cases["dividend_yield"]) * cases["spot"]
+        swing = 0.15 * carry * cases["maturity"] * (cases["exercise"] != "european")
+    if cases["tree"] != "leisen_reimer":
+        swing = swing + 0.3 * np.maximum(cases["spot"], cases["strike"]) * np.minimum(market.deviation(cases), 1)
+
+    def solve_level(index: np.ndarray, level: int) -> Solution:
+        steps = _usable(cases, _COARSEST * 2**level)
+        return _solve_once(cases.take(index), steps, outputs).set(noise=swing[index] / steps)
+
+    valid = np.ceil(np.log2(np.maximum(_least_steps(cases) / _COARSEST, 1))).astype(int)
+    greeks = market.negligible_greeks(cases) if "greeks" in outputs else None
+    extrapolate = cases.get("extrapolate", cases["tree"] == "leisen_reimer")
+    solution = refine(solve_level, cases["tolerance"], _LEVELS, order, extrapolate, valid + 3, greeks)
+    steps = _COARSEST * 2 ** solution.columns.pop("level") + (cases["tree"] == "leisen_reimer")
+    return solution.set(time_steps=steps, extrapolate=extrapolate)
+
+
+def _solve_once(cases: Batch, steps: int, outputs: frozenset[str]) -> Solution:
+    spots, values = _today(cases, steps)
+    solution = Solution(len(cases), price=values[1])
+    if "greeks" in outputs:
+        delta, gamma = (part[1] for part in three_point(spots, values))
+        exercised = (cases["exercise"] == "american") & (values[1] <= market.payoff(cases, spots[1]) * (1 + 1e-12))
+        theta = np.where(exercised, 0.0, market.theta_from_equation(cases, values[1], delta, gamma))
+        solution.set(delta=delta, gamma=gamma, theta=theta)
+        for name, bump in market.bump_sizes(cases, 1e-2).items():
+            solution.set(**{name: central_difference(lambda moved: _today(moved, steps)[1][1], cases, *bump)})
+    return solution
+
+
+def _today(cases: Batch, steps: int) -> tuple[np.ndarray, np.ndarray]:
+    """The spots and values of three nodes today, from a tree one node wider on each side."""
+    deviation, growth = market.deviation(cases), (cases["rate"] - cases["dividend_yield"]) * cases["maturity"] / steps
+    branches = 3 if cases["tree"] == "trinomial" else 2
+    if cases["tree"] == "leisen_reimer":
+        score = standardised(cases["spot"] * np.exp(growth * steps), cases["strike"], deviation)
+        # Far from the money the kink is out of reach, and a tree centred on it would only lose its digits.
+        score = np.clip(score, -8 - deviation, 8)
+        (up, down), (asset_up, asset_down) = _peizer_pratt(score, steps), _peizer_pratt(score + deviation, steps)
+        fall, rise = growth + np.log(asset_down / down), growth + np.log(asset_up / up)
+        chances, gap = (down, 0 * up, up), rise - fall
+    else:
+        # A trinomial step is two binomial half steps.
+        halves = branches - 1
+        move = deviation / np.sqrt(steps * halves)
+        up = (np.expm1(growth / halves) - np.expm1(-move)) / (2 * np.sinh(move))
+        chances = (1 - up, 0 * up, up) if halves == 1 else ((1 - up) ** 2, 2 * up * (1 - up), up**2)
+        fall, gap = -halves * move, 2 * move
+    discount = np.exp(-cases["rate"] * cases["maturity"] / steps)
+    reach = (4.5 + deviation / 2) * np.sqrt(steps * (branches - 1)) + 4
+    rows = (np.log(cases["spot"]), fall, gap, cases["strike"], *(discount * chance for chance in chances))
+    tree = np.array([*rows, np.clip(up, 0, 1) * (branches - 1), reach])
+    due = np.zeros((steps + 1 if "exercise_times" in cases else 0, len(cases)))
+    for times in market.schedule(cases, "exercise_times").T:
+        nearest = np.maximum(np.rint(np.nan_to_num(times / cases["maturity"], nan=1) * steps), 1).astype(int)
+        due[nearest, np.arange(len(cases))] = 1.0
+    values = lattice.sweep(tree, due, steps, branches, market.sign(cases), cases["exercise"] == "american")
+    return cases["spot"] * np.exp(np.outer([-1, 0, 1], gap)), values
+
+
+def _peizer_pratt(score: np.ndarray, steps: int) -> tuple[np.ndarray, np.ndarray]:
+    """The chances of a step up and down at which the binomial tail is Φ(score), by their second inversion."""
+    exponent = -((score / (steps + 1 / 3 + 0.1 / (steps + 1))) ** 2) * (steps + 1 / 6)
+    rare = np.exp(exponent) / (2 + 2 * np.sqrt(-np.expm1(exponent)))
+    return np.where(score > 0, 1 - rare, rare), np.where(score > 0, rare, 1 - rare)

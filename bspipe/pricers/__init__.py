@@ -1,1 +1,0 @@
-"""A case becomes a numerical problem, and its solution a price."""

@@ -1,1 +1,0 @@
-"""Bonds under short-rate models."""

@@ -1,1 +1,0 @@
-"""Pricing by simulation."""

@@ -1,1 +1,0 @@
-"""Options on several assets."""

@@ -1,1 +1,0 @@
-"""Vanilla, digital and barrier options."""

@@ -1,0 +1,119 @@
+"""Solved batches become one Arrow table, with one type per column."""
+
+from collections.abc import Sequence
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from bspipe.cases.batch import Batch, Curve
+from bspipe.cases.settings import GREEKS, GREEKS_PER_ASSET
+from bspipe.methods.solution import OK, Solution
+from bspipe.pricing.checking import Checked
+from bspipe.pricing.vocabulary import KEYS
+
+Solved = Sequence[tuple[Batch, Solution]]
+
+_NUMBER, _LIST = pa.float64(), pa.list_(pa.float64())
+_KEY_TYPES = {
+    "number": _NUMBER,
+    "time": _NUMBER,
+    "integer": pa.int64(),
+    "boolean": pa.bool_(),
+    "choice": pa.string(),
+    "date": pa.date32(),
+    "times": _LIST,
+    "numbers": _LIST,
+    "curve": pa.struct({"times": _LIST, "values": _LIST}),
+    "matrix": pa.list_(_LIST),
+}
+KEY_COLUMNS = {name: _KEY_TYPES[key.type] for name, key in KEYS.items()}
+RESULT_COLUMNS = {
+    **dict.fromkeys(("price", "error_estimate", "reference"), _NUMBER),
+    "reference_method": pa.string(),
+    **dict.fromkeys(("reference_error_estimate", "error", "max_error", *GREEKS), _NUMBER),
+    **dict.fromkeys(GREEKS_PER_ASSET, _LIST),
+    **dict.fromkeys(("implied_volatility", "declared_order", "seconds"), _NUMBER),
+    "status": pa.string(),
+    "message": pa.string(),
+}
+_ALWAYS = frozenset({"price", "error_estimate", "status", "message"})
+_EPOCH = date(1970, 1, 1).toordinal()
+
+
+def refusals(checked: Checked) -> list[tuple[Batch, Solution]]:
+    """The refused cases, each with its faults as its result."""
+    refused = [(cases, Solution(len(cases))) for cases in checked.refused]
+    for cases, solution in refused:
+        solution.flag(np.arange(len(cases)), "invalid", ["; ".join(checked.faults[row]) for row in cases.rows.tolist()])
+    return refused
+
+
+def results_table(solved: Solved) -> pa.Table:
+    """One row per case in the caller's order: the keys as resolved, then the results. Unused columns are left out."""
+    parts = [cases.values | solution.columns | _verdicts(solution) for cases, solution in solved]
+    present = _ALWAYS.union(*parts)
+    table = pa.table(
+        {
+            name: pa.chunked_array(
+                [to_arrow(part.get(name), kind, len(cases)) for part, (cases, _) in zip(parts, solved, strict=True)],
+                kind,
+            )
+            for name, kind in (KEY_COLUMNS | RESULT_COLUMNS).items()
+            if name in present
+        }
+    )
+    rows = np.concatenate([cases.rows for cases, _ in solved] or [np.arange(0)])
+    return table if (rows[1:] > rows[:-1]).all() else table.take(np.argsort(rows))
+
+
+def output_tables(solved: Solved) -> dict[str, pa.Table]:
+    """Each output's tables stacked, with `row` for the case's place in the caller's table."""
+    stacks: dict[str, list[tuple[int, dict[str, np.ndarray]]]] = {}
+    for cases, solution in solved:
+        for name, tables in solution.tables.items():
+            stacks.setdefault(name, []).extend((int(cases.rows[at]), table) for at, table in tables.items())
+    return {name: _stack(sorted(stack, key=lambda pair: pair[0])) for name, stack in stacks.items() if stack}
+
+
+def to_arrow(value: Any, kind: pa.DataType, size: int) -> pa.Array:
+    """A batch's or a solution's column, with NaN as null."""
+    if value is None:
+        return pa.nulls(size, kind)
+    if isinstance(value, Curve):
+        lists = [to_arrow(part, _LIST, size) for part in (value.times, value.values)]
+        return pa.StructArray.from_arrays(lists, fields=list(kind))
+    if isinstance(value, str | bool):
+        return pa.repeat(pa.scalar(value, kind), size)
+    if not isinstance(value, np.ndarray):
+        value = np.full(size, value)
+    if pa.types.is_list(kind):
+        width = value.shape[1]
+        entries = to_arrow(value.reshape(size * width, *value.shape[2:]), kind.value_type, size * width)
+        unset = np.isnan(value).reshape(size, -1).all(axis=1) if value.size else np.zeros(size, bool)
+        return pa.ListArray.from_arrays(np.arange(size + 1, dtype=np.int32) * width, entries, mask=pa.array(unset))
+    if kind == pa.date32():
+        return pa.array((value - _EPOCH).astype(np.int32), kind)
+    if value.dtype.kind == "f":
+        unset = np.isnan(value)
+        return pa.array(value, mask=unset if unset.any() else None).cast(kind)
+    return pa.array(value, kind, from_pandas=True)
+
+
+def _verdicts(solution: Solution) -> dict[str, Any]:
+    if not solution.notes:
+        return {"status": OK, "message": None}
+    status, message = np.full(solution.size, OK, object), np.full(solution.size, None)
+    for position, note in solution.notes.items():
+        status[position], message[position] = note
+    return {"status": status, "message": message}
+
+
+def _stack(stack: list[tuple[int, dict[str, np.ndarray]]]) -> pa.Table:
+    lengths = [len(next(iter(table.values()))) for _, table in stack]
+    columns = {"row": pa.array(np.repeat([row for row, _ in stack], lengths))}
+    for name in dict.fromkeys(name for _, table in stack for name in table):
+        pieces = [table.get(name, np.full(length, np.nan)) for (_, table), length in zip(stack, lengths, strict=True)]
+        columns[name] = pa.array(np.concatenate(pieces), from_pandas=True)
+    return pa.table(columns)

@@ -1,0 +1,188 @@
+"""Columns of raw values become batches. Each distinct value is read once; number columns are checked whole."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from bspipe.cases.batch import Batch, Curve, groups
+from bspipe.cases.errors import CaseError
+from bspipe.cases.keys import MAX_YEARS, Key
+from bspipe.cases.values import acceptable, is_absent, parse_value
+from bspipe.pricing.vocabulary import KEYS
+
+DAYS_PER_YEAR = 365.0
+_SCALARS = ("number", "integer", "time", "date")
+
+
+@dataclass(frozen=True)
+class Coded:
+    """A raw column whose row i is `values[codes[i]]`."""
+
+    codes: np.ndarray
+    values: list[Any]
+
+
+@dataclass
+class _Column:
+    """`shape[row]` is 0 where the key is absent, and alike for values that can share a batch."""
+
+    shape: np.ndarray
+    numbers: np.ndarray | None = None
+    codes: np.ndarray | None = None
+    distinct: list[Any] = field(default_factory=list)
+
+    def gather(self, rows: np.ndarray) -> Any:
+        if self.numbers is not None:
+            return self.numbers[rows]
+        assert self.codes is not None
+        first = self.distinct[self.codes[rows[0]]]
+        if isinstance(first, str | bool):
+            return first
+        used, places = np.unique(self.codes[rows], return_inverse=True)
+        return np.stack([self.distinct[code] for code in used])[places]
+
+
+def read_cases(
+    columns: Mapping[str, Any], shared: Mapping[str, Any], size: int
+) -> tuple[list[Batch], dict[int, list[str]]]:
+    """Every row in exactly one batch, and the faults by row. A faulty value is left out of its batch.
+
+    `shared` holds values for every row that has none of its own; a fault in one raises CaseError.
+    """
+    constants = _read_shared(shared)
+    faults: dict[int, list[str]] = {}
+    read = {name: _read_column(KEYS[name], raw, faults) for name, raw in columns.items()}
+    batches = []
+    for rows in groups(size, *(column.shape for column in read.values())):
+        values = {
+            name: value if isinstance(value, str | bool) else value[None].repeat(len(rows), axis=0)
+            for name, value in constants.items()
+        }
+        values |= {name: column.gather(rows) for name, column in read.items() if column.shape[rows[0]]}
+        batches.append(_in_years(rows, values, faults))
+    return batches, faults
+
+
+def _read_shared(shared: Mapping[str, Any]) -> dict[str, Any]:
+    constants, faults = {}, []
+    for name, raw in shared.items():
+        if not is_absent(raw):
+            try:
+                constants[name] = _encode(parse_value(KEYS[name], raw))
+            except CaseError as error:
+                faults.append(str(error))
+    if faults:
+        raise CaseError("; ".join(faults))
+    return constants
+
+
+def _encode(value: Any) -> Any:
+    """As an array, with dates as day numbers: those are all above MAX_YEARS, so no time is taken for one."""
+    if isinstance(value, str | bool):
+        return value
+    if isinstance(value, dict):
+        return np.stack([_encode(value["times"]), _encode(value["values"])])
+    if isinstance(value, list):
+        return np.array([entry.toordinal() if isinstance(entry, date) else entry for entry in value], float)
+    return np.array(value.toordinal() if isinstance(value, date) else value, float)
+
+
+def _read_column(key: Key, raw: Any, faults: dict[int, list[str]]) -> _Column:
+    if key.type in _SCALARS and key.type != "date":
+        if isinstance(raw, list) and set(map(type, raw)) <= {float, int}:
+            raw = np.array(raw)
+        if getattr(getattr(raw, "dtype", None), "kind", "O") in "fiu":
+            return _read_numbers(key, np.array(raw, float), faults)
+    codes, raws = _distinct(raw)
+    distinct: list[Any] = []
+    messages = {}
+    for code, entry in enumerate(raws):
+        try:
+            distinct.append(None if is_absent(entry) else _encode(parse_value(key, entry)))
+        except CaseError as error:
+            distinct.append(None)
+            messages[code] = str(error)
+    if messages:
+        for row in np.flatnonzero(np.isin(codes, list(messages))).tolist():
+            faults.setdefault(row, []).append(messages[codes[row]])
+    shapes: dict[Any, int] = {None: 0}
+    shape = np.array([shapes.setdefault(getattr(value, "shape", value), len(shapes)) for value in distinct], np.int32)
+    if key.type in _SCALARS:
+        return _Column(shape[codes], np.array([np.nan if value is None else value for value in distinct])[codes])
+    return _Column(shape[codes], codes=codes, distinct=distinct)
+
+
+def _read_numbers(key: Key, numbers: np.ndarray, faults: dict[int, list[str]]) -> _Column:
+    good = acceptable(key, numbers)
+    for row in np.flatnonzero(~good & ~np.isnan(numbers)).tolist():
+        try:
+            parse_value(key, numbers[row].item())
+        except CaseError as error:
+            faults.setdefault(row, []).append(str(error))
+    return _Column(good, numbers)
+
+
+def _distinct(raw: Any) -> tuple[np.ndarray, list[Any]]:
+    """Each row's place among the distinct values, and those values."""
+    if isinstance(raw, Coded):
+        codes, values = _distinct(raw.values)
+        return codes[raw.codes], values
+    if hasattr(raw, "factorize") and raw.dtype != object:
+        try:
+            codes, values = raw.factorize(use_na_sentinel=False)
+            return codes, list(values)
+        except (TypeError, NotImplementedError):  # a column of lists held by Arrow
+            pass
+    places: dict[Any, int] = {}
+    values, found = [], []
+    for entry in raw:
+        mark = entry if isinstance(entry, str) or entry is None else _fingerprint(entry)
+        code = places.setdefault(mark, len(values))
+        if code == len(values):
+            values.append(entry)
+        found.append(code)
+    return np.array(found, int), values
+
+
+def _fingerprint(entry: Any) -> Any:
+    if isinstance(entry, np.ndarray) and entry.dtype != object:
+        return entry.dtype.str, entry.shape, entry.tobytes()
+    if isinstance(entry, Mapping):
+        return "mapping", *((name, _fingerprint(value)) for name, value in entry.items())
+    if hasattr(entry, "__iter__") and not isinstance(entry, str) and getattr(entry, "ndim", 1) > 0:
+        return "list", *map(_fingerprint, entry)
+    return type(entry), repr(entry)
+
+
+def _in_years(rows: np.ndarray, values: dict[str, Any], faults: dict[int, list[str]]) -> Batch:
+    def refuse(mask: np.ndarray, message: str) -> None:
+        for row in rows[mask.reshape(len(rows), -1).any(axis=1)].tolist():
+            faults.setdefault(row, []).append(message)
+
+    def years(name: str, times: np.ndarray) -> np.ndarray:
+        is_date = times > MAX_YEARS
+        if not is_date.any():
+            return times
+        if "valuation_date" not in values:
+            refuse(is_date, f"{name} holds a date: give valuation_date too, or the time in years")
+            return np.where(is_date, np.nan, times)
+        today = values["valuation_date"].reshape((-1,) + (1,) * (times.ndim - 1))
+        times = np.where(is_date, (times - today) / DAYS_PER_YEAR, times)
+        if name == "maturity":
+            refuse(times < 0, "maturity is before valuation_date: the contract has ended")
+        refuse(np.abs(times) > MAX_YEARS, f"{name} is over {MAX_YEARS} years from valuation_date: check the year")
+        return times
+
+    for name, value in values.items():
+        match KEYS[name].type:
+            case "time" | "times":
+                values[name] = years(name, value)
+            case "curve":
+                values[name] = Curve(years(name, value[:, 0]), value[:, 1])
+                refuse(np.diff(values[name].times) <= 0, f"{name} times must increase")
+            case "integer":
+                values[name] = value.astype(np.int64)
+    return Batch(rows, values)

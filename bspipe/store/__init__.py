@@ -1,0 +1,1 @@
+"""Where and in what format is it kept?"""
