@@ -4,14 +4,17 @@ import json
 import math
 import re
 from collections.abc import Mapping
-from datetime import date, datetime
+from dataclasses import replace
+from datetime import date, timedelta
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
+from bspipe.cases.conventions import OTHER_SPELLINGS, calendars
 from bspipe.cases.errors import CaseError, did_you_mean, listed
 from bspipe.cases.keys import Key
+from bspipe.cases.times import UNIT_WORDS, Schedule, Tenor, Time, day_or_instant, period, tenor
 
 _BOOLEANS = {
     "true": True,
@@ -23,8 +26,10 @@ _BOOLEANS = {
     "off": False,
     "0": False,
 }
-_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([ T].*)?")
-_FIRST_YEAR = 1000
+MOST_SCHEDULED = 100_000
+_RULE_WORDS = ("count", "every", "from", "to")
+_RULE_FIELD = re.compile(r"""["']?\b(count|every|from|to)\b["']?\s*[:=]?""", re.IGNORECASE)
+_INNER_SPACE = re.compile(rf"(?<=\d) +(?=(?:{UNIT_WORDS})\b)", re.IGNORECASE)
 
 
 def is_absent(raw: object) -> bool:
@@ -39,14 +44,15 @@ def is_absent(raw: object) -> bool:
 
 
 def parse_value(key: Key, raw: Any) -> Any:
-    """A float, int, bool, str or date; a list or list of lists of them; or `{times, values}`.
+    """A float, int, bool, str, date or Tenor; a list or list of lists of them; a Schedule; or `{times, values}`.
 
-    Text is read too: `1e-4`, `25%`, an ISO date, a list as `0.5; 1` or `[0.5, 1]`, a curve as
+    Text is read too: `1e-4`, `25%`, an ISO date, `3M`, a list as `0.5; 1` or `[0.5, 1]`, a curve as
     `0.5: 0.02; 1: 0.03` or JSON, a matrix as JSON. Raises CaseError.
     """
     match key.type:
         case "number":
-            return _number(key, raw)
+            length = tenor(raw) if key.unit == "years" else None
+            return _number(key, length.years if length else raw)
         case "integer":
             return _integer(key, raw)
         case "choice":
@@ -54,11 +60,13 @@ def parse_value(key: Key, raw: Any) -> Any:
         case "boolean":
             return _boolean(key, raw)
         case "date":
-            return _date(raw) or _refuse(key, raw, "must be a date such as 2026-03-31")
+            return day_or_instant(raw) or _refuse(key, raw, "must be a date such as 2026-03-31")
+        case "calendar":
+            return _calendar(key, raw)
         case "time":
             return _time(key, raw)
         case "times":
-            return [_time(key, entry) for entry in _entries(key, raw)]
+            return _schedule(key, raw) or [_time(key, entry) for entry in _entries(key, raw)]
         case "numbers":
             return [_number(key, entry) for entry in _entries(key, raw)]
         case "curve":
@@ -117,6 +125,8 @@ def _choice(key: Key, raw: Any) -> str:
     word = str(raw).strip().lower().replace("-", "_").replace(" ", "_")
     if word in key.choices:
         return word
+    if (usual := OTHER_SPELLINGS.get(re.sub(r"[\W_]", "", word), "")) in key.choices:
+        return usual
     return _refuse(key, raw, f"must be {listed(key.choices)}{did_you_mean(word[:40], key.choices)}")
 
 
@@ -125,21 +135,46 @@ def _boolean(key: Key, raw: Any) -> bool:
     return _refuse(key, raw, "must be true or false") if value is None else value
 
 
-def _date(raw: Any) -> date | None:
-    if isinstance(raw, np.datetime64):
-        raw = raw.astype("datetime64[D]").item()
-    elif isinstance(raw, str) and _ISO_DATE.fullmatch(raw.strip()):
-        try:
-            raw = datetime.fromisoformat(raw.strip())
-        except ValueError:
-            return None
-    if not isinstance(raw, date) or raw.year < _FIRST_YEAR:
-        return None
-    return date(raw.year, raw.month, raw.day)
+def _calendar(key: Key, raw: Any) -> str:
+    name, known = re.sub(r"[\s_-]", "", str(raw).upper()), calendars()
+    if name in known:
+        return name
+    hint = did_you_mean(name[:40], map(str.lower, known))
+    return _refuse(key, raw, f"must name an exchange, such as NYSE, LSE, XETR or JPX{hint}")
 
 
-def _time(key: Key, raw: Any) -> float | date:
-    return _date(raw) or _number(key, raw, "a number of years or a date such as 2026-03-31")
+def _time(key: Key, raw: Any) -> Time:
+    if isinstance(raw, timedelta | np.timedelta64):
+        raw = Tenor(
+            float(raw / np.timedelta64(1, "D") if isinstance(raw, np.timedelta64) else raw / timedelta(1)), "days"
+        )
+    if found := day_or_instant(raw) or tenor(raw):
+        if isinstance(found, Tenor):
+            _number(key, found.years)
+        return found
+    return _number(key, raw, "a number of years, a tenor such as 3M or a date such as 2026-03-31")
+
+
+def _schedule(key: Key, raw: Any) -> Schedule | None:
+    """None if the value is a list, and no rule."""
+    fields = raw
+    if isinstance(raw, str) and _RULE_FIELD.match(text := raw.strip(" {}")):
+        parts = _RULE_FIELD.split(text)[1:]
+        fields = {name.lower(): value.strip(" ,;'\"") for name, value in zip(parts[::2], parts[1::2], strict=True)}
+    if not isinstance(fields, Mapping):
+        return raw if isinstance(raw, Schedule) else None
+    fields = {name: value for name, value in fields.items() if not is_absent(value)}
+    if set(fields) - set(_RULE_WORDS) or ("count" in fields) == ("every" in fields):
+        return _refuse(key, raw, "must be a list, {count: 12} or {every: 1M}; the last two may have from and to")
+    start, stop = (
+        _time(replace(key, name=f"{key.name} {end}"), fields[end]) if end in fields else None for end in ("from", "to")
+    )
+    if "count" in fields:
+        count = _integer(Key(f"{key.name} count", "integer", "", minimum=1, maximum=MOST_SCHEDULED), fields["count"])
+        return Schedule(count, None, start, stop)
+    step, every = Key(f"{key.name} every", "number", "", positive=True, maximum=key.maximum), period(fields["every"])
+    years = _number(step, every.years if every else fields["every"], "a tenor such as 1M, business_day, or years")
+    return Schedule(None, every or years, start, stop)
 
 
 def _json(text: str) -> Any:
@@ -152,6 +187,7 @@ def _json(text: str) -> Any:
 def _entries(key: Key, raw: Any) -> list[Any]:
     if isinstance(raw, str):
         text = re.sub(r"\s+%", "%", raw.strip().strip("[]()"))
+        text = re.sub(r"(?<=-\d\d) (?=\d\d:\d\d)", "T", _INNER_SPACE.sub("", text))  # `1 Mo` is one entry
         separators = r"[;|]" if re.search(r"[;|]", text) else r"[,\s]"
         return [entry.strip(" '\"") for entry in re.split(separators, text) if entry.strip()]
     if isinstance(raw, Mapping):
@@ -165,7 +201,9 @@ def _curve(key: Key, raw: Any) -> dict[str, list[Any]]:
         curve = _json(raw)
     elif isinstance(raw, str):
         pairs = [
-            entry.split(":") for entry in re.split(r"[;|]" if re.search(r"[;|]", raw) else ",", raw) if entry.strip()
+            entry.rsplit(":", 1)
+            for entry in re.split(r"[;|]" if re.search(r"[;|]", raw) else ",", raw)
+            if entry.strip()
         ]
         if all(len(pair) == 2 for pair in pairs):
             curve = {"times": [pair[0] for pair in pairs], "values": [pair[1] for pair in pairs]}
@@ -178,9 +216,16 @@ def _curve(key: Key, raw: Any) -> dict[str, list[Any]]:
         raise CaseError(
             f"{key.name} has {len(times)} times and {len(values)} values: give as many of each, at least one"
         )
-    if any(type(a) is type(b) and a >= b for a, b in pairwise(times)):  # type: ignore[operator]
+    if not all(_may_precede(*pair) for pair in pairwise(times)):
         return _refuse(key, ", ".join(map(str, times)), "times must increase")
     return {"times": times, "values": values}
+
+
+def _may_precede(first: Time, second: Time) -> bool:
+    """Times of different kinds are compared once the valuation date is known."""
+    if isinstance(first, Tenor) and isinstance(second, Tenor):
+        return first.unit != second.unit or first.count < second.count
+    return not (type(first) is type(second) and type(first) in (float, date) and first >= second)  # type: ignore[operator]
 
 
 def _matrix(key: Key, raw: Any) -> list[list[float]]:

@@ -9,11 +9,14 @@ import numpy as np
 
 from bspipe.cases.batch import Batch, Curve, groups
 from bspipe.cases.errors import CaseError
-from bspipe.cases.keys import MAX_YEARS, Key
+from bspipe.cases.keys import Key
+from bspipe.cases.times import Schedule, Tenor
 from bspipe.cases.values import acceptable, is_absent, parse_value
+from bspipe.pricing.moments import MOMENT, YEARS, in_unit, moments
+from bspipe.pricing.timing import in_years
 from bspipe.pricing.vocabulary import KEYS
 
-DAYS_PER_YEAR = 365.0
+_ALIKE = str | bool | Schedule  # values that all cases of a batch share
 _SCALARS = ("number", "integer", "time", "date")
 
 
@@ -39,10 +42,21 @@ class _Column:
             return self.numbers[rows]
         assert self.codes is not None
         first = self.distinct[self.codes[rows[0]]]
-        if isinstance(first, str | bool):
+        if isinstance(first, _ALIKE):
             return first
         used, places = np.unique(self.codes[rows], return_inverse=True)
-        return np.stack([self.distinct[code] for code in used])[places]
+        return _stacked([self.distinct[code] for code in used])[places]
+
+
+def _stacked(values: list[Any]) -> Any:
+    """Arrays or curves of one shape, with a new first axis. If any holds moments, all do."""
+    if isinstance(values[0], Curve):
+        return Curve(_stacked([curve.times for curve in values]), _stacked([curve.values for curve in values]))
+    if len(values) == 1:
+        return values[0][None]
+    if any(value.dtype == MOMENT for value in values):
+        values = [value if value.dtype == MOMENT else in_unit(YEARS, value) for value in values]
+    return np.array(values, values[0].dtype)
 
 
 def read_cases(
@@ -57,12 +71,11 @@ def read_cases(
     read = {name: _read_column(KEYS[name], raw, faults) for name, raw in columns.items()}
     batches = []
     for rows in groups(size, *(column.shape for column in read.values())):
-        values = {
-            name: value if isinstance(value, str | bool) else value[None].repeat(len(rows), axis=0)
-            for name, value in constants.items()
-        }
+        first = np.zeros(len(rows), np.intp)
+        values = {name: value if isinstance(value, _ALIKE) else value[None][first] for name, value in constants.items()}
         values |= {name: column.gather(rows) for name, column in read.items() if column.shape[rows[0]]}
-        batches.append(_in_years(rows, values, faults))
+        values |= {name: value.astype(np.int64) for name, value in values.items() if KEYS[name].type == "integer"}
+        batches += [timed.cases for timed in in_years(rows, values, faults)]
     return batches, faults
 
 
@@ -80,14 +93,14 @@ def _read_shared(shared: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _encode(value: Any) -> Any:
-    """As an array, with dates as day numbers: those are all above MAX_YEARS, so no time is taken for one."""
-    if isinstance(value, str | bool):
+    """As an array or a curve. Dates and tenors stay moments until the valuation date is known."""
+    if isinstance(value, _ALIKE):
         return value
     if isinstance(value, dict):
-        return np.stack([_encode(value["times"]), _encode(value["values"])])
+        return Curve(_encode(value["times"]), _encode(value["values"]))
     if isinstance(value, list):
-        return np.array([entry.toordinal() if isinstance(entry, date) else entry for entry in value], float)
-    return np.array(value.toordinal() if isinstance(value, date) else value, float)
+        return moments(value) if any(isinstance(entry, date | Tenor) for entry in value) else np.array(value, float)
+    return moments([value]).reshape(()) if isinstance(value, date | Tenor) else np.array(value, float)
 
 
 def _read_column(key: Key, raw: Any, faults: dict[int, list[str]]) -> _Column:
@@ -101,17 +114,20 @@ def _read_column(key: Key, raw: Any, faults: dict[int, list[str]]) -> _Column:
     messages = {}
     for code, entry in enumerate(raws):
         try:
-            distinct.append(None if is_absent(entry) else _encode(parse_value(key, entry)))
+            distinct.append(None if is_absent(entry) else parse_value(key, entry))
         except CaseError as error:
             distinct.append(None)
             messages[code] = str(error)
     if messages:
         for row in np.flatnonzero(np.isin(codes, list(messages))).tolist():
             faults.setdefault(row, []).append(messages[codes[row]])
-    shapes: dict[Any, int] = {None: 0}
-    shape = np.array([shapes.setdefault(getattr(value, "shape", value), len(shapes)) for value in distinct], np.int32)
     if key.type in _SCALARS:
-        return _Column(shape[codes], np.array([np.nan if value is None else value for value in distinct])[codes])
+        given = np.array([value is not None for value in distinct], bool)
+        return _Column(given[codes], _encode([np.nan if value is None else value for value in distinct])[codes])
+    distinct = [None if value is None else _encode(value) for value in distinct]
+    shapes: dict[Any, int] = {None: 0}
+    sizes = (getattr(value.values if isinstance(value, Curve) else value, "shape", value) for value in distinct)
+    shape = np.array([shapes.setdefault(size, len(shapes)) for size in sizes], np.int32)
     return _Column(shape[codes], codes=codes, distinct=distinct)
 
 
@@ -155,34 +171,3 @@ def _fingerprint(entry: Any) -> Any:
     if hasattr(entry, "__iter__") and not isinstance(entry, str) and getattr(entry, "ndim", 1) > 0:
         return "list", *map(_fingerprint, entry)
     return type(entry), repr(entry)
-
-
-def _in_years(rows: np.ndarray, values: dict[str, Any], faults: dict[int, list[str]]) -> Batch:
-    def refuse(mask: np.ndarray, message: str) -> None:
-        for row in rows[mask.reshape(len(rows), -1).any(axis=1)].tolist():
-            faults.setdefault(row, []).append(message)
-
-    def years(name: str, times: np.ndarray) -> np.ndarray:
-        is_date = times > MAX_YEARS
-        if not is_date.any():
-            return times
-        if "valuation_date" not in values:
-            refuse(is_date, f"{name} holds a date: give valuation_date too, or the time in years")
-            return np.where(is_date, np.nan, times)
-        today = values["valuation_date"].reshape((-1,) + (1,) * (times.ndim - 1))
-        times = np.where(is_date, (times - today) / DAYS_PER_YEAR, times)
-        if name == "maturity":
-            refuse(times < 0, "maturity is before valuation_date: the contract has ended")
-        refuse(np.abs(times) > MAX_YEARS, f"{name} is over {MAX_YEARS} years from valuation_date: check the year")
-        return times
-
-    for name, value in values.items():
-        match KEYS[name].type:
-            case "time" | "times":
-                values[name] = years(name, value)
-            case "curve":
-                values[name] = Curve(years(name, value[:, 0]), value[:, 1])
-                refuse(np.diff(values[name].times) <= 0, f"{name} times must increase")
-            case "integer":
-                values[name] = value.astype(np.int64)
-    return Batch(rows, values)
