@@ -6,6 +6,7 @@ import platform
 import re
 import sys
 import tempfile
+import time
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -15,7 +16,10 @@ import llvmlite.binding as llvm
 import numba
 from platformdirs import user_cache_path
 
+from bspipe.numerics.kernel_cache import KernelCache
+
 _PACKAGE = Path(__file__).parents[1]
+_IMPORTED_AT = time.time()
 _OWN_IMPORT = re.compile(r"^from bspipe\.([\w.]+) import ", re.MULTILINE)
 # Fused multiply-adds only. Full fastmath would reorder sums and drop the NaN checks.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
@@ -26,15 +30,10 @@ def kernel(function: Callable[..., Any]) -> Any:
 
     Call it with one set of argument types (C-contiguous, writable arrays): each set is compiled anew.
     """
-    folder = _cache_folder(function.__module__)
-    if folder is None:
-        return numba.njit(**_OPTIONS)(function)
-    users_own = numba.config.CACHE_DIR  # type: ignore[attr-defined]
-    numba.config.CACHE_DIR = str(folder)  # type: ignore[attr-defined]
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    finally:
-        numba.config.CACHE_DIR = users_own  # type: ignore[attr-defined]
+    compiled = numba.njit(**_OPTIONS)(function)
+    if folder := _cache_folder(function.__module__):
+        compiled._cache = KernelCache(function, folder)
+    return compiled
 
 
 def inlined(function: Callable[..., Any]) -> Any:
@@ -45,7 +44,7 @@ def inlined(function: Callable[..., Any]) -> Any:
 
 @cache
 def _cache_folder(module: str) -> Path | None:
-    """Numba notices edits to a kernel's own file only, so the name covers every file that one draws on."""
+    """Named after every source file that the module's kernels draw on."""
     root = _cache_root()
     if root is None or not module.startswith("bspipe."):
         return None
@@ -58,6 +57,8 @@ def _cache_folder(module: str) -> Path | None:
         if name not in seen and path.is_file():
             seen.add(name)
             source = path.read_text(encoding="utf-8")
+            if _IMPORTED_AT < path.stat().st_mtime <= time.time():
+                return None  # edited under this process, which may hold the code from before
             digest.update(source.encode())
             waiting += _OWN_IMPORT.findall(source)
     return root / digest.hexdigest()[:16]

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
+from bspipe.pipeline.provenance import this_process
 from bspipe.pricing.checking import Checked
 from bspipe.pricing.columns import output_tables, results_table
 from bspipe.store.storage import atomically, notes_of, read_table, write_table
@@ -37,7 +38,8 @@ class Job:
                 table = table.set_column(0, "row_id", pa.array(self.row_ids[table["row"].to_numpy()]))
                 write_table(table, staging(table_path(self.path, name)), recipe=self.recipe)
             results = results_table(solved).add_column(0, "row_id", pa.array(self.row_ids))
-            write_table(results, staging(self.path), recipe=self.recipe, tables=" ".join(tables))
+            notes = {"recipe": self.recipe, "tables": " ".join(tables), "solved_by": this_process()}
+            write_table(results, staging(self.path), **notes)
 
 
 def table_path(job: Path, name: str) -> Path:

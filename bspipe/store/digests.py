@@ -1,56 +1,55 @@
-"""Digests of source code and of cases. They decide what must be done again, so none may depend on the run."""
+"""Digests of the source code. They decide what must be done again, so none may depend on the run."""
 
-import hashlib
+from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 
-import numpy as np
+from bspipe.cases.hashing import digest
 
-from bspipe.cases.batch import Batch, Curve
+__all__ = ["CodeChangedError", "check_pinned_code", "digest", "pin_code", "source_digest"]
 
 _PACKAGE = Path(__file__).parents[1]
 _STAGES = {
     "solver": ("cases", "numerics", "contracts", "models", "methods", "pricing", "pipeline/jobs.py"),
-    "analysis": ("analysis", "inputs", "studies", "store", "pipeline/aggregation.py", "pipeline/planning.py"),
+    "analysis": (
+        *("analysis", "inputs", "studies", "store"),
+        *("pipeline/aggregation.py", "pipeline/planning.py", "pipeline/provenance.py"),
+    ),
     "report": ("report",),
 }
+_pinned: dict[str, list[tuple[Path, int]]] = {}
 
 
-def digest(*parts: object) -> str:
-    state = hashlib.sha256()
-    for part in parts:
-        data = (
-            part.tobytes() if isinstance(part, np.ndarray) else part if isinstance(part, bytes) else repr(part).encode()
-        )
-        state.update(len(data).to_bytes(8, "little"))
-        state.update(data)
-    return state.hexdigest()[:16]
+class CodeChangedError(RuntimeError):
+    def __init__(self, stage: str) -> None:
+        super().__init__(f"the {stage} code was edited during the run")
 
 
 @cache
 def source_digest(stage: str) -> str:
     """Of the code behind the "solver", the "analysis" or the "report"."""
-    files = [path for name in _STAGES[stage] for path in (_PACKAGE / name, *sorted((_PACKAGE / name).rglob("*")))]
-    return digest(
-        *(path.read_bytes() for path in files if path.is_file() and path.suffix in (".py", ".html", ".css", ".js"))
-    )
+    return digest(*(path.read_bytes() for path in _files(stage)))
 
 
-def mixed(state: np.ndarray, more: np.ndarray | str) -> np.ndarray:
-    """64-bit hashes with more folded in, by SplitMix64's finaliser."""
-    state = state ^ (np.uint64(int(digest(more), 16)) if isinstance(more, str) else more)
-    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
-        state = (state ^ (state >> np.uint64(shift))) * np.uint64(factor)
-    return state ^ (state >> np.uint64(31))
+def pin_code(planned: Mapping[str, str]) -> None:
+    """Before a step imports its code: these stages must have the digests that it was planned under."""
+    for stage, expected in planned.items():
+        _pinned[stage] = _edit_times(stage)
+        if source_digest(stage) != expected:
+            raise CodeChangedError(stage)
 
 
-def key_hashes(cases: Batch, name: str) -> np.ndarray:
-    """Per case, a hash of one key and its value. Their sum over keys is the case's hash."""
-    value = cases[name]
-    state = mixed(np.zeros(len(cases), np.uint64), name)
-    if isinstance(value, str | bool):
-        return mixed(state, str(value))
-    for array in (value.times, value.values) if isinstance(value, Curve) else (value,):
-        for column in (array.reshape(len(cases), -1) + 0.0).T:
-            state = mixed(state, np.ascontiguousarray(column).view(np.uint64))
-    return state
+def check_pinned_code() -> None:
+    """Before a step stores anything. Times, unlike digests, also show an edit that was undone in between."""
+    for stage, times in _pinned.items():
+        if _edit_times(stage) != times:
+            raise CodeChangedError(stage)
+
+
+def _files(stage: str) -> list[Path]:
+    paths = [path for name in _STAGES[stage] for path in (_PACKAGE / name, *sorted((_PACKAGE / name).rglob("*")))]
+    return [path for path in paths if path.suffix in (".py", ".html", ".css", ".js") and path.is_file()]
+
+
+def _edit_times(stage: str) -> list[tuple[Path, int]]:
+    return [(path, path.stat().st_mtime_ns) for path in _files(stage)]

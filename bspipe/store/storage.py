@@ -15,7 +15,7 @@ import pyarrow.parquet as pq
 
 from bspipe import __version__
 from bspipe.cases.errors import did_you_mean, listed
-from bspipe.store.digests import source_digest
+from bspipe.store.digests import check_pinned_code, source_digest
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,6 +37,7 @@ def atomically() -> Iterator[Staging]:
         for partial in staging.files.values():
             with partial.open("rb+") as file:
                 os.fsync(file.fileno())
+        check_pinned_code()
         for path, partial in staging.files.items():
             partial.replace(path)
     finally:

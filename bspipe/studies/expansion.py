@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from bspipe.cases.hashing import key_hashes, mixed
 from bspipe.cases.values import is_absent
 from bspipe.inputs.case_tables import CaseTable
 from bspipe.inputs.errors import ConfigError
 from bspipe.pricing.checking import Checked, check_cases
 from bspipe.pricing.reading import Coded
-from bspipe.store.digests import key_hashes, mixed
 from bspipe.studies.config import Range, Study
 
 Column = np.ndarray | Coded
