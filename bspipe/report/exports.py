@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import pyarrow as pa
 
-from bspipe.report.formats import plain
+from bspipe.analysis.wording import plain
 
 _LATEX = {
     **{letter: f"\\{letter}" for letter in "&%$#_{}"},

@@ -8,14 +8,14 @@ from typing import Any
 
 import yaml
 
+from bspipe.analysis.findings import findings
+from bspipe.analysis.view import StudyView
+from bspipe.analysis.wording import plain, shortened, small, words
 from bspipe.cases.errors import listed
 from bspipe.pricing.vocabulary import KEYS
 from bspipe.report.figures import figures
-from bspipe.report.findings import findings
-from bspipe.report.formats import plain, shortened, small, words
 from bspipe.report.requests import PageRequest
 from bspipe.report.site import publish, render
-from bspipe.report.stored import Stored
 from bspipe.report.tables import tables
 from bspipe.store.digests import digest
 
@@ -23,7 +23,7 @@ _MOST_PACKED = 2_500_000  # bytes of a page
 
 
 def write_page(request: PageRequest) -> None:
-    study = Stored(request.folder)
+    study = StudyView(request.folder)
     assets, files = f"assets/{request.folder.name}", {}
     sections: dict[str, list[dict[str, str]]] = {}
     for figure in figures(study):
@@ -75,7 +75,7 @@ class _Plain(yaml.SafeDumper):
     yaml_implicit_resolvers: Any = {"n": yaml.SafeDumper.yaml_implicit_resolvers["n"][-1:]}  # noqa: RUF012
 
 
-def _resolved(study: Stored) -> dict[str, str]:
+def _resolved(study: StudyView) -> dict[str, str]:
     """Each key's value, or its range, the settings that were chosen among them."""
     found = {}
     for name in filter(study.has, KEYS):
@@ -88,7 +88,7 @@ def _resolved(study: Stored) -> dict[str, str]:
     return found
 
 
-def _card(study: Stored) -> dict[str, Any]:
+def _card(study: StudyView) -> dict[str, Any]:
     results, finest = study.results, study.finest
     products, methods = (results[name].dropna().unique().tolist() for name in ("product", "method"))
     ran = [f"{listed(map(words, products), 'and')} by {listed([words(m) for m in methods if m != 'auto'], 'and')}"]

@@ -8,10 +8,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from bspipe.analysis.view import StudyView
+from bspipe.analysis.wording import is_missing, plain, shortened, small, within
 from bspipe.cases.settings import GREEKS, GREEKS_PER_ASSET, RESOLUTION
 from bspipe.report.exports import as_csv, as_latex, as_markdown
-from bspipe.report.formats import is_missing, plain, shortened, small, within
-from bspipe.report.stored import Stored
 
 _MOST_SHOWN = 500
 _MOST_EXPORTED = 10_000
@@ -61,7 +61,7 @@ def _table(name: str, title: str, note: str, rows: pd.DataFrame, columns: list[s
     return table
 
 
-def _stored_csv(study: Stored, table: Table, name: str) -> Table:
+def _stored_csv(study: StudyView, table: Table, name: str) -> Table:
     """The download is the stored table, with all its columns."""
     with pq.ParquetFile(study.folder / f"{name}.parquet") as file:
         table.files["csv"] = as_csv(pa.Table.from_batches([next(file.iter_batches(_MOST_EXPORTED))]))
@@ -70,7 +70,7 @@ def _stored_csv(study: Stored, table: Table, name: str) -> Table:
     return table
 
 
-def tables(study: Stored) -> list[Table]:
+def tables(study: StudyView) -> list[Table]:
     results, found = study.results, []
     names = ["series", *study.extras[:6], *study.case_keys, *study.swept]
     steps = [*study.refined, *(name for name in RESOLUTION if not study.refined)]

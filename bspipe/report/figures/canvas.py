@@ -12,8 +12,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
-from bspipe.report.formats import axis_label, plain
-from bspipe.report.stored import Stored
+from bspipe.analysis.view import StudyView
+from bspipe.analysis.wording import axis_label, plain
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999933")
@@ -155,7 +155,7 @@ class Styles:
     """A series has one colour on the whole page, and its cases differ by dash and marker. With no series, cases take
     the colours."""
 
-    def __init__(self, study: Stored) -> None:
+    def __init__(self, study: StudyView) -> None:
         self.series, self.cases = study.series if len(study.series) > 1 else [], dict[str, int]()
 
     def __call__(self, row: Any, case: str, markers: bool = True) -> dict[str, Any]:

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bspipe.analysis.view import StudyView, spread_over
+from bspipe.analysis.wording import axis_label, is_missing, plain, words
 from bspipe.report.figures.canvas import COLOURS, GREY, MOST_LINES, Canvas, Drawn, Styles
-from bspipe.report.formats import axis_label, is_missing, plain, words
-from bspipe.report.stored import Stored, spread_over
 
 Parts = list[tuple[Any, pd.DataFrame]]
 _EDGES = ("exercise_from", "exercise_to", "call_below", "put_above")
 
 
-def curve_figures(study: Stored) -> Iterator[Drawn]:
+def curve_figures(study: StudyView) -> Iterator[Drawn]:
     shown = spread_over(study.finest, MOST_LINES)
     some = f" {len(shown)} of {len(study.finest):,} cases are drawn." if len(shown) < len(study.finest) else ""
     boundaries = [part for part in study.tables("boundary", shown) if "exercise" not in part[1]]
@@ -28,7 +28,7 @@ def curve_figures(study: Stored) -> Iterator[Drawn]:
         yield _paths(study, row, paths, at)
 
 
-def _boundary_views(study: Stored, parts: Parts) -> Iterator[tuple[Parts, str]]:
+def _boundary_views(study: StudyView, parts: Parts) -> Iterator[tuple[Parts, str]]:
     """Many boundaries over several swept keys are easier to read one key at a time."""
     if len(study.swept) < 2 or len(study.finest) <= 6 or not parts:
         yield parts, ""
@@ -48,7 +48,7 @@ def edges(boundary: pd.DataFrame) -> list[tuple[str, pd.Series]]:
     return [(name, edge) for name, edge in found if edge.notna().any()]
 
 
-def _boundaries(study: Stored, parts: Parts, key: str, some: str) -> Iterator[Drawn]:
+def _boundaries(study: StudyView, parts: Parts, key: str, some: str) -> Iterator[Drawn]:
     parts = [(row, table) for row, table in parts if edges(table)]
     if not parts:
         return
@@ -103,7 +103,7 @@ def rate_today(row: Any) -> float:
     return float(row["zero_curve"]["values"][0] if is_missing(row.get("short_rate")) else row["short_rate"])
 
 
-def view_of(study: Stored, row: Any, x: str, nodes: pd.Series) -> tuple[float, float]:
+def view_of(study: StudyView, row: Any, x: str, nodes: pd.Series) -> tuple[float, float]:
     """Where the price changes shape. An automatic domain reaches much further, and a user's own is shown whole."""
     low, high = nodes.quantile([0.1, 0.9])
     if x == "short_rate":
@@ -117,7 +117,7 @@ def view_of(study: Stored, row: Any, x: str, nodes: pd.Series) -> tuple[float, f
     return max(low, nodes.min()), min(high, nodes.max())
 
 
-def _profiles(study: Stored, parts: Parts, x: str, some: str) -> Iterator[Drawn]:
+def _profiles(study: StudyView, parts: Parts, x: str, some: str) -> Iterator[Drawn]:
     for y in ("error", "gamma", "price", "delta", "duration"):
         if not (having := [part for part in parts if y in part[1]]):
             continue
@@ -129,7 +129,7 @@ def _profiles(study: Stored, parts: Parts, x: str, some: str) -> Iterator[Drawn]
         yield canvas.finish("Across the mesh", f"{y}-over-{x}", f"Today's {y} against the {words(x)}{level}.{some}")
 
 
-def _paths(study: Stored, row: Any, paths: pd.DataFrame, at: int) -> Drawn:
+def _paths(study: StudyView, row: Any, paths: pd.DataFrame, at: int) -> Drawn:
     canvas = Canvas(axis_label("time"), axis_label("spot"))
     for asset, own in paths.groupby("asset") if "asset" in paths else [(0, paths)]:
         for _, path in own.groupby("path"):

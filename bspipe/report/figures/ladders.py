@@ -5,14 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from bspipe.analysis.view import StudyView
+from bspipe.analysis.wording import axis_label, words
 from bspipe.report.figures.canvas import GREY, MOST_LINES, Canvas, Drawn, Styles, size_label, sizes
-from bspipe.report.formats import axis_label, words
-from bspipe.report.stored import Stored
 
 _SECTION = "Convergence"
 
 
-def ladder_figures(study: Stored) -> Iterator[Drawn]:
+def ladder_figures(study: StudyView) -> Iterator[Drawn]:
     if not study.refined:
         return
     results = study.results[study.results["price"].notna()]
@@ -33,7 +33,7 @@ def ladder_figures(study: Stored) -> Iterator[Drawn]:
         yield from _figure(study, results, "seconds", error, f"{what}, by time spent: lower left is better.")
 
 
-def _figure(study: Stored, rows: pd.DataFrame, x: str, y: str, caption: str) -> Iterator[Drawn]:
+def _figure(study: StudyView, rows: pd.DataFrame, x: str, y: str, caption: str) -> Iterator[Drawn]:
     rows = rows.assign(size=sizes(rows[y])).dropna(subset=["size", x])
     if rows.empty:
         return

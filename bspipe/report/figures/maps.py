@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 from matplotlib.patches import Patch
 
+from bspipe.analysis.view import StudyView, spread_over
+from bspipe.analysis.wording import axis_label, plain, words
 from bspipe.report.figures.canvas import COLOURS, Canvas, Drawn
 from bspipe.report.figures.curves import edges, rate_today, view_of
-from bspipe.report.formats import axis_label, plain, words
-from bspipe.report.stored import Stored, spread_over
 
 _SECTION = "Surfaces and maps"
 
 
-def map_figures(study: Stored) -> Iterator[Drawn]:
+def map_figures(study: StudyView) -> Iterator[Drawn]:
     shown = spread_over(study.finest, 4)
     for at, (row, table) in enumerate(study.tables("boundary", shown)):
         if "exercise" in table and table["exercise"].any():
@@ -27,7 +27,7 @@ def map_figures(study: Stored) -> Iterator[Drawn]:
         yield from _surface(study, row, table, at)
 
 
-def _about(study: Stored, row: Any) -> str:
+def _about(study: StudyView, row: Any) -> str:
     return f" for {study.label(row)}" if study.label(row) else ""
 
 
@@ -43,7 +43,7 @@ def _plane(row: Any, table: pd.DataFrame, value: str) -> tuple[str, pd.DataFrame
     return second, table.pivot(index=second, columns="spot", values=value)
 
 
-def _value_map(study: Stored, row: Any, table: pd.DataFrame, at: int) -> Drawn:
+def _value_map(study: StudyView, row: Any, table: pd.DataFrame, at: int) -> Drawn:
     second, grid = _plane(row, table, "price")
     canvas = Canvas(axis_label("spot"), axis_label(second))
     filled = canvas.axes.contourf(grid.columns, grid.index, grid.clip(lower=0), 14, cmap="viridis")
@@ -53,7 +53,7 @@ def _value_map(study: Stored, row: Any, table: pd.DataFrame, at: int) -> Drawn:
     )
 
 
-def _regions(study: Stored, row: Any, table: pd.DataFrame, at: int) -> Drawn:
+def _regions(study: StudyView, row: Any, table: pd.DataFrame, at: int) -> Drawn:
     grids = {time: _plane(row, part, "exercise") for time, part in table.groupby("time")}
     second = next(iter(grids.values()))[0]
     canvas = Canvas(axis_label("spot"), axis_label(second), len(grids))
@@ -64,7 +64,7 @@ def _regions(study: Stored, row: Any, table: pd.DataFrame, at: int) -> Drawn:
     return canvas.finish(_SECTION, f"exercise-map-{at + 1}", f"Where exercise is best{_about(study, row)}.")
 
 
-def _surface(study: Stored, row: Any, table: pd.DataFrame, at: int) -> Iterator[Drawn]:
+def _surface(study: StudyView, row: Any, table: pd.DataFrame, at: int) -> Iterator[Drawn]:
     x = "spot" if "spot" in table else "short_rate"
     slices = dict(list(table.groupby("time")))
     times = np.array(list(slices))

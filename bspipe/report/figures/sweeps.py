@@ -6,18 +6,18 @@ import numpy as np
 import pandas as pd
 from matplotlib.colors import Normalize
 
+from bspipe.analysis.view import StudyView, spread_over
+from bspipe.analysis.wording import axis_label, is_missing, plain, shortened, words
 from bspipe.cases.settings import GREEKS, GREEKS_PER_ASSET
 from bspipe.methods.mesh.recording import thinned
 from bspipe.report.figures.canvas import COLOURS, GREY, MOST_LINES, Canvas, Drawn, Styles, size_label, sizes
-from bspipe.report.formats import axis_label, is_missing, plain, shortened, words
-from bspipe.report.stored import Stored, spread_over
 
 _SECTION = "Across the cases"
 _FEW = 30
 _MOST_POINTS = 400
 
 
-def sweep_figures(study: Stored) -> Iterator[Drawn]:
+def sweep_figures(study: StudyView) -> Iterator[Drawn]:
     rows, keys = study.finest, study.swept
     value = "implied_volatility" if study.has("implied_volatility") else "price"
     if value == "implied_volatility" and "strike" in study.case_keys:
@@ -40,7 +40,7 @@ def sweep_figures(study: Stored) -> Iterator[Drawn]:
         yield _coverage(rows)
 
 
-def _against(study: Stored, key: str, others: list[str], quantities: list[str]) -> Iterator[Drawn]:
+def _against(study: StudyView, key: str, others: list[str], quantities: list[str]) -> Iterator[Drawn]:
     """A line for each series and each value of the other keys. Keys that would give too many are held still."""
     rows, held = study.finest, []
     while others and len(rows) > MOST_LINES * study.codes(rows, key).nunique():
@@ -98,7 +98,7 @@ def _against(study: Stored, key: str, others: list[str], quantities: list[str]) 
         )
 
 
-def _heat_maps(study: Stored, keys: list[str], name: str) -> Iterator[Drawn]:
+def _heat_maps(study: StudyView, keys: list[str], name: str) -> Iterator[Drawn]:
     """The two keys with the most values span each map; a third, or the series, gives small multiples."""
     rows = study.finest
     x, y, *_ = sorted(keys, key=lambda key: -rows[key].nunique())
@@ -138,7 +138,7 @@ def _heat_maps(study: Stored, keys: list[str], name: str) -> Iterator[Drawn]:
     yield canvas.finish(_SECTION, f"{name}-map", f"The {words(name)} over {words(x)} and {words(y)}.{note}")
 
 
-def _smile(study: Stored, rows: pd.DataFrame) -> Drawn:
+def _smile(study: StudyView, rows: pd.DataFrame) -> Drawn:
     canvas, styles = Canvas(axis_label("strike"), axis_label("implied_volatility")), Styles(study)
     lines = [line for _, line in rows.groupby(["series", "maturity"], dropna=False)]
     for line in lines[:: -(-len(lines) // MOST_LINES)]:
@@ -154,7 +154,7 @@ def _smile(study: Stored, rows: pd.DataFrame) -> Drawn:
     return canvas.finish(_SECTION, "smile", "The smile: implied volatility against strike.")
 
 
-def _dots(study: Stored, name: str) -> Drawn:
+def _dots(study: StudyView, name: str) -> Drawn:
     rows, styles = study.finest, Styles(study)
     canvas = Canvas(size_label(name), "")
     labels = [study.case_label(row, most=30) or study.label(row, 30) or "the case" for _, row in rows.iterrows()]
@@ -178,7 +178,7 @@ def _dots(study: Stored, name: str) -> Drawn:
     )
 
 
-def _distribution(study: Stored, name: str) -> Drawn:
+def _distribution(study: StudyView, name: str) -> Drawn:
     rows, logged = study.finest, name.startswith("error")
     values = (np.log10(sizes(rows[name])) if logged else rows[name]).dropna()
     canvas, styles = Canvas(f"log₁₀ {size_label(name)}" if logged else axis_label(name), "cases"), Styles(study)

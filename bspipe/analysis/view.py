@@ -9,17 +9,17 @@ import pandas as pd
 import pyarrow.parquet as pq
 
 from bspipe.analysis.convergence import RESOLUTIONS
+from bspipe.analysis.wording import is_missing, plain, shortened, words
 from bspipe.cases.settings import RESOLUTION
 from bspipe.methods.mesh.recording import thinned
 from bspipe.pricing.vocabulary import KEYS, SETTING_NAMES
-from bspipe.report.formats import is_missing, plain, shortened, words
 from bspipe.store.storage import read_json, read_table
 
 _LARGE = 50_000  # rows, beyond which only the columns that the page shows are read
 _ALWAYS_READ = ("product", "method", "tolerance", "strike", "face", "maturity", "kind", *RESOLUTION)
 
 
-class Stored:
+class StudyView:
     """`results` has the convergence columns too, and `ladder`, which numbers each case of each series."""
 
     def __init__(self, folder: Path) -> None:

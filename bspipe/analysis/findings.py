@@ -7,22 +7,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bspipe.report.formats import is_missing, plain, small, within, words
-from bspipe.report.stored import Stored
+from bspipe.analysis.view import StudyView
+from bspipe.analysis.wording import is_missing, plain, small, within, words
 
 Finding = tuple[str, str]  # "good", "warn" or "note", and the sentence
 REFERENCES = {"analytic": "the closed form", "integral": "the integral equation", "fd": "a finer mesh"}
 _FEW = 8
 
 
-def findings(study: Stored) -> list[Finding]:
+def findings(study: StudyView) -> list[Finding]:
     found = list(_statuses(study))
     if study.refined:
         found += [*_ladders(study), *_cheapest(study)]
     return [*found, *_best_values(study), *_accuracy(study)]
 
 
-def _statuses(study: Stored) -> Iterator[Finding]:
+def _statuses(study: StudyView) -> Iterator[Finding]:
     record = study.record
     for status, messages in record["reasons"].items():
         count = record["statuses"][status]
@@ -30,7 +30,7 @@ def _statuses(study: Stored) -> Iterator[Finding]:
         yield "warn", f"{count:,} of {record['rows']:,} rows {verb} the status {status}. The first says: {messages[0]}."
 
 
-def _ladders(study: Stored) -> Iterator[Finding]:
+def _ladders(study: StudyView) -> Iterator[Finding]:
     results = study.results
     groups = results[results["verdict"].notna()].groupby(["series", "verdict"], dropna=False, sort=False)
     if not groups.ngroups:
@@ -108,7 +108,7 @@ def _steps(row: Any, names: list[str]) -> str:
     return " and ".join(f"{words(name)} {plain(row[name])}" for name in names if not is_missing(row.get(name)))
 
 
-def _cheapest(study: Stored) -> Iterator[Finding]:
+def _cheapest(study: StudyView) -> Iterator[Finding]:
     """A level counts only if it, and all finer ones, are within the accuracy for every case."""
     results = study.results
     errors = results["error"].abs().fillna(results["error_estimate"]).fillna(np.inf)
@@ -145,7 +145,7 @@ def _cheapest(study: Stored) -> Iterator[Finding]:
             )
 
 
-def _best_values(study: Stored) -> Iterator[Finding]:
+def _best_values(study: StudyView) -> Iterator[Finding]:
     rows = study.finest
     if rows.empty:
         return
@@ -169,7 +169,7 @@ def _best_values(study: Stored) -> Iterator[Finding]:
         yield "note", f"{sentence}."
 
 
-def _accuracy(study: Stored) -> Iterator[Finding]:
+def _accuracy(study: StudyView) -> Iterator[Finding]:
     rows = study.finest
     checked = rows[rows["error"].notna() & ((rows["reference_method"] != "analytic") | (rows["method"] != "analytic"))]
     if checked.empty:
