@@ -1,50 +1,74 @@
-"""A finished study as the report sees it."""
+"""A solved study as frames, with the words that tell its cases apart. Findings and figures both start from it."""
 
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow.parquet as pq
 
-from bspipe.analysis.convergence import RESOLUTIONS
+from bspipe.analysis.ladders import Varied, swept_resolutions
 from bspipe.analysis.wording import is_missing, plain, shortened, words
 from bspipe.cases.settings import RESOLUTION
 from bspipe.methods.mesh.recording import thinned
 from bspipe.pricing.vocabulary import KEYS, SETTING_NAMES
-from bspipe.store.storage import read_json, read_table
+from bspipe.store.stored import Stored
 
 _LARGE = 50_000  # rows, beyond which only the columns that the page shows are read
-_ALWAYS_READ = ("product", "method", "tolerance", "strike", "face", "maturity", "kind", *RESOLUTION)
+_ALWAYS_READ = ("product", "method", "tolerance", "spot", "strike", "face", "maturity", "kind", *RESOLUTION)
 
 
-class StudyView:
-    """`results` has the convergence columns too, and `ladder`, which numbers each case of each series."""
+class StudyView(Stored):
+    @property
+    def series(self) -> list[str]:
+        return list(self.record["series"])
 
-    def __init__(self, folder: Path) -> None:
-        self.folder, self.record = folder, read_json(folder / "study.json")
-        self.series: list[str] = self.record["series"]
-        self.refined: list[str] = self.record["refined"]
-        self.extras: list[str] = self.record["extra_columns"]
-        names = pq.read_schema(folder / "results.parquet").names
+    @property
+    def extras(self) -> list[str]:
+        return list(self.record["extra_columns"])
+
+    @cached_property
+    def varied(self) -> Varied:
+        return Varied.of(self.record)
+
+    def frame(self, table: str) -> pd.DataFrame:
+        """Empty if the study has no such table."""
+        return self.arrow(table).to_pandas() if self.holds(table) else pd.DataFrame()
+
+    @cached_property
+    def orders(self) -> pd.DataFrame:
+        return self.frame("orders")
+
+    @cached_property
+    def refined(self) -> list[str]:
+        """The keys that ladders run along, whichever part of the config varies them."""
+        if not self.holds("orders"):
+            return []
+        names = [name for name in self.varied.keys if name in self.columns("results")]
+        return [*self.varied.refined, *swept_resolutions(self.arrow("results", names), self.varied)]
+
+    @cached_property
+    def results(self) -> pd.DataFrame:
+        """With ladders, `error_estimate` is the ladder's, beside its `extrapolated` value, its order and its `verdict`."""
+        names = self.columns("results")
         if self.record["rows"] > _LARGE and not self.refined and self.record["outputs"] in ([], ["greeks"]):
-            given = {*self.record["swept"], *self.record["case_keys"], *_ALWAYS_READ}
-            names = [name for name in names if name not in KEYS or name in given]
-        self.results = results = read_table(folder / "results.parquet", names).to_pandas(self_destruct=True)
-        results["ladder"] = np.cumsum(results["level"].to_numpy() == 0) - 1
+            names = [name for name in names if name not in KEYS or name in {*self.varied.keys, *_ALWAYS_READ}]
+        results = self.arrow("results", names).to_pandas()
         if self.refined:
-            found = read_table(folder / "convergence.parquet", list(_FROM_LADDERS)).to_pandas()
-            results[list(_FROM_LADDERS)] = found
+            prices = self.orders[self.orders["measure"] == "price"]
+            results[_FROM_LADDERS] = prices.drop_duplicates("row").set_index("row")[_FROM_LADDERS]
+        return results
 
     def has(self, name: str) -> bool:
         return name in self.results and bool(self.results[name].notna().any())
 
     @cached_property
     def finest(self) -> pd.DataFrame:
-        """Each ladder's finest level that has a price."""
+        """The rows that have a price, and no finer solve of their case."""
         solved = self.results[self.results["price"].notna()] if self.results["price"].hasnans else self.results
-        return solved.drop_duplicates("ladder", keep="last") if self.refined else solved
+        if not self.refined:
+            return solved
+        prices = self.orders[self.orders["measure"] == "price"]
+        return solved[~solved.index.isin(prices["row"][~prices["finest"]])]
 
     def _varies(self, name: str) -> bool:
         if name not in self.results:
@@ -54,11 +78,11 @@ class StudyView:
 
     @cached_property
     def swept(self) -> list[str]:
-        return [name for name in self.record["swept"] if self._varies(name)]
+        return [name for name in self.record["swept"] if name not in self.refined and self._varies(name)]
 
     @cached_property
     def case_keys(self) -> list[str]:
-        return [name for name in self.record["case_keys"] if self._varies(name)]
+        return [name for name in self.record["case_keys"] if name not in self.refined and self._varies(name)]
 
     @cached_property
     def naming(self) -> list[str]:
@@ -98,14 +122,6 @@ class StudyView:
             rows = rows[codes == values[len(values) // 2]]
         return rows
 
-    def measure(self, ladder: pd.DataFrame) -> str:
-        """The refined key that a ladder's resolution is counted in."""
-        under_tolerance = "tolerance" in self.refined and ladder.get("tolerance", pd.Series()).nunique() > 1
-        names = ["tolerance"] if under_tolerance else [*RESOLUTIONS, *self.refined]
-        return next(
-            (name for name in names if name in self.refined and name in ladder and ladder[name].nunique() > 1), "level"
-        )
-
     def contract(self, row: Any) -> str:
         """What is priced, apart from how."""
         return repr([plain(row[name], 15) for name in KEYS if name in row and name not in SETTING_NAMES])
@@ -113,15 +129,13 @@ class StudyView:
     def distinct(self, most: int) -> pd.DataFrame:
         """The finest rows of at most so many different contracts."""
         rows = spread_over(self.finest, 50)
-        return spread_over(rows[~rows.apply(self.contract, axis=1).duplicated()], most)
+        return spread_over(rows[~rows.apply(self.contract, axis=1).duplicated()], most) if len(rows) else rows
 
     def tables(self, name: str, rows: pd.DataFrame) -> list[tuple[Any, pd.DataFrame]]:
         """These rows of the results, each with its part of an output table."""
-        if name not in self.record["tables"] or rows.empty:
+        if not self.holds(name) or rows.empty:
             return []
-        table = pq.read_table(
-            self.folder / f"{name}.parquet", filters=[("case_id", "in", set(rows["case_id"]))]
-        ).to_pandas()
+        table = self.of_cases(name, list(set(rows["case_id"]))).to_pandas()
         found = []
         for _, row in rows.iterrows():
             own = (table["case_id"] == row["case_id"]) & (table["level"] == row["level"])
@@ -130,7 +144,7 @@ class StudyView:
         return found
 
 
-_FROM_LADDERS = ("observed_order", "declared_order", "extrapolated", "error_estimate", "verdict")
+_FROM_LADDERS = ["ladder", "along", "observed_order", "declared_order", "extrapolated", "error_estimate", "verdict"]
 
 
 def spread_over(rows: pd.DataFrame, most: int) -> pd.DataFrame:

@@ -4,14 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from bspipe.store.digests import digest, source_digest
-from bspipe.store.storage import read_json
-
-
-def _is_whole(report: Path, manifest: Path, stamp: str) -> bool:
-    listed = read_json(manifest)
-    return listed.get("stamp") == stamp and all(
-        (report / name).is_file() and (report / name).stat().st_size == size for name, size in listed["files"].items()
-    )
+from bspipe.report.manifests import index_manifest, is_whole, page_manifest
 
 
 @dataclass
@@ -28,19 +21,19 @@ class PageRequest:
 
     @property
     def manifest(self) -> Path:
-        return self.report / "assets" / self.folder.name / "page.json"
+        return page_manifest(self.report, self.folder.name)
 
     @property
     def stamp(self) -> str:
         return digest(source_digest("report"), self.results_stamp)
 
     def is_current(self) -> bool:
-        return _is_whole(self.report, self.manifest, self.stamp)
+        return is_whole(self.report, self.manifest, self.stamp)
 
     def run(self, threads: int) -> None:
         from bspipe.report.study_page import write_page
 
-        write_page(self)
+        write_page(self.folder, self.report, self.stamp)
 
 
 @dataclass
@@ -50,16 +43,16 @@ class IndexRequest:
 
     @property
     def manifest(self) -> Path:
-        return self.report / "assets" / "index.json"
+        return index_manifest(self.report)
 
     @property
     def stamp(self) -> str:
         return digest([page.stamp for page in self.pages])
 
     def is_current(self) -> bool:
-        return _is_whole(self.report, self.manifest, self.stamp)
+        return is_whole(self.report, self.manifest, self.stamp)
 
     def run(self, threads: int) -> None:
         from bspipe.report.site import write_index
 
-        write_index(self)
+        write_index(self.report, [page.folder.name for page in self.pages], self.stamp)

@@ -8,7 +8,7 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from bspipe import __version__
-from bspipe.report.requests import IndexRequest
+from bspipe.report.manifests import index_manifest, page_manifest
 from bspipe.store.storage import atomically, read_json
 
 
@@ -33,8 +33,8 @@ def publish(report: Path, files: dict[str, str], manifest: Path, **facts: Any) -
         (manifest.parent / Path(name).name).unlink(missing_ok=True)
 
 
-def write_index(request: IndexRequest) -> None:
-    cards = [read_json(page.manifest)["card"] for page in request.pages]
+def write_index(report: Path, studies: list[str], stamp: str) -> None:
+    cards = [read_json(page_manifest(report, name))["card"] for name in studies]
     statuses = sum((Counter(card["statuses"]) for card in cards), Counter())
     page = render("index.html", cards=cards, statuses=dict(statuses.most_common()), rows=statuses.total())
-    publish(request.report, {"index.html": page}, request.manifest, stamp=request.stamp)
+    publish(report, {"index.html": page}, index_manifest(report), stamp=stamp)

@@ -4,58 +4,59 @@ import base64
 import gzip
 from collections import Counter
 from itertools import accumulate
+from pathlib import Path
 from typing import Any
 
 import yaml
 
-from bspipe.analysis.findings import findings
 from bspipe.analysis.view import StudyView
 from bspipe.analysis.wording import plain, shortened, small, words
 from bspipe.cases.errors import listed
 from bspipe.pricing.vocabulary import KEYS
-from bspipe.report.figures import figures
-from bspipe.report.requests import PageRequest
+from bspipe.report.contents import contents
+from bspipe.report.manifests import page_manifest
 from bspipe.report.site import publish, render
-from bspipe.report.tables import tables
+from bspipe.report.tables import Table
 from bspipe.store.digests import digest
 
 _MOST_PACKED = 2_500_000  # bytes of a page
 
 
-def write_page(request: PageRequest) -> None:
-    study = StudyView(request.folder)
-    assets, files = f"assets/{request.folder.name}", {}
-    sections: dict[str, list[dict[str, str]]] = {}
-    for figure in figures(study):
+def write_page(folder: Path, report: Path, stamp: str) -> None:
+    """The page of the study stored in `folder`."""
+    study = StudyView.open(folder)
+    assets, files = f"assets/{folder.name}", {}
+    sections: list[dict[str, Any]] = []
+    for section in contents(study):
+        if isinstance(section, Table):
+            files |= {f"{assets}/{section.name}.{ending}": text for ending, text in section.files.items()}
+            sections.append({"anchor": section.name, "title": section.title, "table": section})
+            continue
         # A name that follows the content: a page left from a killed run never shows another run's figure.
-        path = f"{assets}/{figure.name}-{digest(figure.svg)[:6]}.svg"
-        files[path] = figure.svg
-        sections.setdefault(figure.section, []).append({"path": path, "caption": figure.caption})
-    card = _card(study) | {"thumbnail": next(iter(files), None)}
-    shown = tables(study)
-    for table in shown:
-        files |= {f"{assets}/{table.name}.{ending}": text for ending, text in table.files.items()}
+        drawn = {f"{assets}/{figure.name}-{digest(figure.svg)[:6]}.svg": figure for figure in section}
+        files |= {path: figure.svg for path, figure in drawn.items()}
+        sections.append({"anchor": f"figures-{len(sections)}", "title": section[0].section, "figures": drawn})
+    card = _card(study) | {"thumbnail": None}
     written = yaml.dump(
-        {"studies": {request.folder.name: study.record["study"]}},
+        {"studies": {folder.name: study.record["study"]}},
         Dumper=_Plain,
         sort_keys=False,
         allow_unicode=True,
         default_flow_style=None,
         width=100,
     )
-    files[request.path.name] = render(
+    files[f"{folder.name}.html"] = render(
         "study.html",
         card=card,
         record=study.record,
-        findings=findings(study),
+        findings=list(zip(study.record["finding_tones"], study.record["findings"], strict=True)),
         sections=sections,
-        tables=shown,
         assets=assets,
         packed=_packed(files),
         written=written[:100_000],
         resolved=_resolved(study),
     )
-    publish(request.report, files, request.manifest, stamp=request.stamp, card=card)
+    publish(report, files, page_manifest(report, folder.name), stamp=stamp, card=card)
 
 
 def _packed(files: dict[str, str]) -> dict[str, str]:

@@ -1,12 +1,12 @@
 """The tables of a study's page."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from bspipe.analysis.view import StudyView
 from bspipe.analysis.wording import is_missing, plain, shortened, small, within
@@ -47,11 +47,13 @@ def _text(name: str, row: dict[str, Any]) -> str:
     return shortened(plain(value, digits), 400 if name == "message" else 60)
 
 
-def _table(name: str, title: str, note: str, rows: pd.DataFrame, columns: list[str]) -> Table:
+def table_of(name: str, title: str, note: str, rows: pd.DataFrame, columns: list[str]) -> Table:
+    """These columns of the rows, but for those that are absent or empty, with a CSV to download."""
     if len(rows) > _MOST_SHOWN:
         note = f"{note} The first {_MOST_SHOWN} of {len(rows):,} rows are shown.".strip()
     rows = rows[:_MOST_EXPORTED]
-    rows = rows.assign(relative_error=rows["error"] / rows["reference"].where(rows["reference"] > 0))
+    if {"error", "reference"} <= set(rows):
+        rows = rows.assign(relative_error=rows["error"] / rows["reference"].where(rows["reference"] > 0))
     shown = rows[:_MOST_SHOWN]
     columns = [name for name in dict.fromkeys(columns) if name in shown and shown[name].notna().any()][:30]
     texts = [[_text(name, row) for name in columns] for row in shown.to_dict("records")]
@@ -63,47 +65,41 @@ def _table(name: str, title: str, note: str, rows: pd.DataFrame, columns: list[s
 
 def _stored_csv(study: StudyView, table: Table, name: str) -> Table:
     """The download is the stored table, with all its columns."""
-    with pq.ParquetFile(study.folder / f"{name}.parquet") as file:
-        table.files["csv"] = as_csv(pa.Table.from_batches([next(file.iter_batches(_MOST_EXPORTED))]))
+    table.files["csv"] = as_csv(study.head(name, _MOST_EXPORTED))
     if len(study.results) > _MOST_EXPORTED:
         table.note += f" The CSV holds the first {_MOST_EXPORTED:,}; {name}.parquet holds them all."
     return table
 
 
-def tables(study: StudyView) -> list[Table]:
-    results, found = study.results, []
-    names = ["series", *study.extras[:6], *study.case_keys, *study.swept]
-    steps = [*study.refined, *(name for name in RESOLUTION if not study.refined)]
-    if (troubled := results["status"] != "ok").any():
-        columns = ["status", "message", *names, *study.refined, "price", "error_estimate"]
-        found.append(_table("attention", "Rows that need attention", "", results[troubled], columns))
-    if study.refined:
+def _names(study: StudyView) -> list[str]:
+    return ["series", *study.extras[:6], *study.case_keys, *study.swept]
+
+
+def attention_tables(study: StudyView) -> Iterator[Table]:
+    if (troubled := study.results["status"] != "ok").any():
+        columns = ["status", "message", *_names(study), *study.refined, "price", "error_estimate"]
+        yield table_of("attention", "Rows that need attention", "", study.results[troubled], columns)
+
+
+def ladder_tables(study: StudyView) -> Iterator[Table]:
+    if study.holds("convergence"):
         note = "The error is the price less the reference. The order is measured from the level before."
         measured = ["price", "error", "observed_order", "max_error", "extrapolated", "error_estimate", "seconds"]
         columns = ["series", *study.naming, *study.refined, *measured, "reference_method", "verdict"]
-        table = _stored_csv(study, _table("convergence", "Convergence table", note, results, columns), "convergence")
+        table = table_of("convergence", "Convergence table", note, study.results, columns)
         cells = (table.headings, table.rows, table.numeric)
         table.files |= {"tex": as_latex(*cells), "md": as_markdown(*cells)}
-        found.append(table)
-    priced = [
-        "implied_volatility",
-        "price",
-        "error_estimate",
-        "error",
-        "relative_error",
-        "reference_method",
-        *GREEKS,
-        *GREEKS_PER_ASSET,
-    ]
-    columns = [*names, *priced, "method", *steps, "status", "message"]
+        yield _stored_csv(study, table, "convergence")
+
+
+def result_tables(study: StudyView) -> Iterator[Table]:
+    priced = ["implied_volatility", "price", "error_estimate", "error", "relative_error", "reference_method"]
+    steps = study.refined or RESOLUTION
+    columns = [*_names(study), *priced, *GREEKS, *GREEKS_PER_ASSET, "method", *steps, "status", "message"]
     size = study.finest["error"].abs().fillna(study.finest["error_estimate"])
     if len(study.finest) > 5 * _WORST and size.max() > 1e-10:
         note = "By error, or by error estimate where there is no reference."
-        found.append(_table("worst", "Worst cases", note, study.finest.loc[size.nlargest(_WORST).index], columns))
+        yield table_of("worst", "Worst cases", note, study.finest.loc[size.nlargest(_WORST).index], columns)
     note = "Each ladder's finest level; the CSV has every level." if study.refined else ""
-    return [
-        *found,
-        _stored_csv(
-            study, _table("results", "Results", note, study.finest if study.refined else results, columns), "results"
-        ),
-    ]
+    rows = study.finest if study.refined else study.results
+    yield _stored_csv(study, table_of("results", "Results", note, rows, columns), "results")

@@ -13,13 +13,13 @@ _SECTION = "Convergence"
 
 
 def ladder_figures(study: StudyView) -> Iterator[Drawn]:
-    if not study.refined:
+    if not study.refined or study.finest.empty:
         return
     results = study.results[study.results["price"].notna()]
     error = "error" if sizes(results["error"]).notna().any() else "error_estimate"
     by_measure: dict[str, list[pd.DataFrame]] = {}
     for _, rows in results.groupby("series", dropna=False, sort=False):
-        by_measure.setdefault(study.measure(rows[rows["ladder"] == rows["ladder"].iloc[0]]), []).append(rows)
+        by_measure.setdefault(rows["along"].iloc[0], []).append(rows)
     what = "The error against the reference" if error == "error" else "With no reference, the estimated error"
     if len(by_measure) > 1:
         yield from _figure(study, results, "seconds", error, f"{what}, by time spent: lower left is better.")

@@ -11,6 +11,7 @@ from bspipe.analysis.wording import axis_label, is_missing, plain, shortened, wo
 from bspipe.cases.settings import GREEKS, GREEKS_PER_ASSET
 from bspipe.methods.mesh.recording import thinned
 from bspipe.report.figures.canvas import COLOURS, GREY, MOST_LINES, Canvas, Drawn, Styles, size_label, sizes
+from bspipe.report.figures.smiles import has_smile
 
 _SECTION = "Across the cases"
 _FEW = 30
@@ -20,8 +21,7 @@ _MOST_POINTS = 400
 def sweep_figures(study: StudyView) -> Iterator[Drawn]:
     rows, keys = study.finest, study.swept
     value = "implied_volatility" if study.has("implied_volatility") else "price"
-    if value == "implied_volatility" and "strike" in study.case_keys:
-        yield _smile(study, rows)
+    if rows.empty or has_smile(study):
         return
     if len(study.case_keys) == 1:
         keys = [*study.case_keys, *keys]
@@ -136,22 +136,6 @@ def _heat_maps(study: StudyView, keys: list[str], name: str) -> Iterator[Drawn]:
     canvas.colour_bar(image, f"log₁₀ {size_label(name)}" if logged else axis_label(name))
     note = f" Held at {study.case_label(rows.iloc[0], rest[1:])}." if rest[1:] else ""
     yield canvas.finish(_SECTION, f"{name}-map", f"The {words(name)} over {words(x)} and {words(y)}.{note}")
-
-
-def _smile(study: StudyView, rows: pd.DataFrame) -> Drawn:
-    canvas, styles = Canvas(axis_label("strike"), axis_label("implied_volatility")), Styles(study)
-    lines = [line for _, line in rows.groupby(["series", "maturity"], dropna=False)]
-    for line in lines[:: -(-len(lines) // MOST_LINES)]:
-        line = spread_over(line.sort_values("strike"), _MOST_POINTS)
-        style = styles(
-            line.iloc[0],
-            study.case_label(line.iloc[0], ["maturity"]),
-            markers=len(line) <= _FEW or line["strike"].nunique() == 1,
-        )
-        canvas.line(
-            line["strike"], line["implied_volatility"], study.case_label(line.iloc[0], ["series", "maturity"]), **style
-        )
-    return canvas.finish(_SECTION, "smile", "The smile: implied volatility against strike.")
 
 
 def _dots(study: StudyView, name: str) -> Drawn:

@@ -1,0 +1,51 @@
+"""All that is concluded from a study's rows: the tables derived from them, its findings and its outcome."""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+import pyarrow as pa
+
+from bspipe.analysis.convergence import convergence
+from bspipe.analysis.findings import Finding, worst_first
+from bspipe.analysis.ladder_findings import ladder_findings
+from bspipe.analysis.orders import orders
+from bspipe.analysis.view import StudyView
+
+
+def _orders(study: StudyView) -> pa.Table | None:
+    return orders(study.arrow("results"), study.varied, study.arrow("boundary") if study.holds("boundary") else None)
+
+
+def _convergence(study: StudyView) -> pa.Table | None:
+    return convergence(study.arrow("results"), study.varied, study.arrow("orders")) if study.varied.refined else None
+
+
+def _input_warnings(study: StudyView) -> Iterator[Finding]:
+    for warning in study.record.get("warnings", ()):
+        yield Finding(f"{warning[:1].upper()}{warning[1:].rstrip('.')}.", "attention")
+
+
+# Each is stored under its name, unless it is None, and may read those before it.
+DERIVED: dict[str, Callable[[StudyView], pa.Table | None]] = {
+    "orders": _orders,
+    "convergence": _convergence,
+}
+# Findings of equal gravity keep this order, and the first is the study's main finding.
+JUDGES: tuple[Callable[[StudyView], Iterable[Finding]], ...] = (
+    _input_warnings,
+    ladder_findings,
+)
+
+
+def judge(record: dict[str, Any], tables: dict[str, pa.Table]) -> dict[str, Any]:
+    """Adds the derived tables to `tables`, and returns what the study's record gains."""
+    study = StudyView(record, tables)
+    for name, derive in DERIVED.items():
+        if (table := derive(study)) is not None:
+            tables[name] = table
+    found = worst_first(finding for judged in JUDGES for finding in judged(study))
+    return {
+        "outcome": found[0].outcome if found else "sound",
+        "findings": [finding.text for finding in found],
+        "finding_tones": [finding.tone for finding in found],
+    }
