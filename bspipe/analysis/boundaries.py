@@ -44,7 +44,9 @@ class Boundaries:
 
     def errors(self) -> np.ndarray:
         """The mean distance from the reference's boundary."""
-        return np.array([_mean(part["error"], part["time"]) if part and "error" in part else np.nan for part in self.parts])
+        return np.array(
+            [_mean(part["error"], part["time"]) if part and "error" in part else np.nan for part in self.parts]
+        )
 
     def distance(self, coarse: int, fine: int) -> float:
         """The mean distance between two rows' boundaries. On a plane, the share of the nodes on which they disagree."""
@@ -68,7 +70,11 @@ def _is_plane(part: _Columns) -> bool:
 
 def _edges(part: _Columns) -> _Columns:
     """The ends of the exercise region that are spots or rates, and not 0 or infinity."""
-    ends = {name: np.where(np.isfinite(part[name]) & (part[name] != 0), part[name], np.nan) for name in EDGES if name in part}
+    ends = {
+        name: np.where(np.isfinite(part[name]) & (part[name] != 0), part[name], np.nan)
+        for name in EDGES
+        if name in part
+    }
     return {name: edge for name, edge in ends.items() if np.isfinite(edge).any()}
 
 
@@ -81,11 +87,14 @@ def _mean(gaps: np.ndarray, times: np.ndarray) -> float:
 def _disagreement(coarse: _Columns, fine: _Columns) -> float:
     """At the earliest time, each node of the finer mesh against the nearest of the coarser."""
     second = "spot_2" if np.isfinite(coarse.get("spot_2", np.nan)).any() else "average"
-    coarse, fine = ({name: column[part["time"] == part["time"][0]] for name, column in part.items()} for part in (coarse, fine))
+    coarse, fine = (
+        {name: column[part["time"] == part["time"][0]] for name, column in part.items()} for part in (coarse, fine)
+    )
     axes, places = zip(*(np.unique(coarse[name], return_inverse=True) for name in ("spot", second)), strict=True)
     region = np.zeros([len(axis) for axis in axes])
     region[places] = coarse["exercise"]
     nearest = tuple(
-        np.searchsorted((axis[1:] + axis[:-1]) / 2, fine[name]) for axis, name in zip(axes, ("spot", second), strict=True)
+        np.searchsorted((axis[1:] + axis[:-1]) / 2, fine[name])
+        for axis, name in zip(axes, ("spot", second), strict=True)
     )
     return float((region[nearest] != fine["exercise"]).mean())

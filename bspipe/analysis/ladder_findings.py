@@ -27,7 +27,10 @@ def _statuses(study: StudyView) -> Iterator[tuple[Any, str]]:
     for status, messages in record["reasons"].items():
         count = record["statuses"][status]
         verb = "has" if count == 1 else "have"
-        yield "attention", f"{count:,} of {record['rows']:,} rows {verb} the status {status}. The first says: {messages[0]}."
+        yield (
+            "attention",
+            f"{count:,} of {record['rows']:,} rows {verb} the status {status}. The first says: {messages[0]}.",
+        )
 
 
 def _ladders(study: StudyView) -> Iterator[tuple[Any, str]]:
@@ -190,5 +193,7 @@ def _accuracy(study: StudyView) -> Iterator[tuple[Any, str]]:
     if (barred := checked["error_estimate"].notna()).sum() > 1:
         bars = checked["error_estimate"] + checked["reference_error_estimate"].fillna(0)
         covered, count = int((size <= bars).sum()), int(barred.sum())
-        tone = "good" if count - covered <= max(0.1 * count, (checked["method"] == "monte_carlo").any()) else "attention"
+        tone = (
+            "good" if count - covered <= max(0.1 * count, (checked["method"] == "monte_carlo").any()) else "attention"
+        )
         yield tone, f"The error estimate covers the true error in {covered:,} of {count:,} cases that have a reference."

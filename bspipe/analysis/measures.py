@@ -90,8 +90,12 @@ def on_a_mesh(results: pa.Table) -> np.ndarray:
 def scheme_orders(results: pa.Table) -> tuple[np.ndarray, np.ndarray]:
     """What a mesh's settings should give in space and in time. Any other method has the one order that it declares."""
     clamped = holds(results, "lcp_solver", "projection") & ~holds(results, "exercise", "bermudan")
-    off_centre = holds(results, "scheme", "explicit", "implicit") | (np.abs(numbers(results, "implicit_weight") - 0.5) > 0)
-    in_space, in_time = (np.where(first, 1.0, 2.0) for first in (holds(results, "convection", "forward"), off_centre | clamped))
+    off_centre = holds(results, "scheme", "explicit", "implicit") | (
+        np.abs(numbers(results, "implicit_weight") - 0.5) > 0
+    )
+    in_space, in_time = (
+        np.where(first, 1.0, 2.0) for first in (holds(results, "convection", "forward"), off_centre | clamped)
+    )
     mesh, declared = on_a_mesh(results), numbers(results, "declared_order")
     return np.where(mesh, in_space, declared), np.where(mesh, in_time, declared)
 

@@ -1,4 +1,4 @@
-"""The `orders` table: every measure along every ladder, with its order, its verdict, and the limit and bar it has earned."""
+"""The `orders` table: each measure along each ladder, with its order, its verdict, and any limit and bar it earned."""
 
 import re
 from dataclasses import dataclass
@@ -31,10 +31,13 @@ def orders(results: pa.Table, varied: Varied, boundary: pa.Table | None = None) 
     study, parts = _Ladders(results, varied, rungs), []
     with np.errstate(all="ignore"):
         parts += [study.judged(measure) for measure in measures(results)]
+        _doubt_lucky_prices(parts)
         if boundary is not None:
             edges = Boundaries.of(results, boundary)
             value, unknown = edges.values(), np.full(len(results), np.nan)
-            measure = Measure("boundary", value, edges.errors(), 1e-5 * value, unknown, 1e-12 * value, 2e-4 * np.abs(value))
+            measure = Measure(
+                "boundary", value, edges.errors(), 1e-5 * value, unknown, 1e-12 * value, 2e-4 * np.abs(value)
+            )
             parts.append(study.judged(measure, edges))
     found = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     names = [name for name in ("case_id", "series", "level", *varied.keys) if name in results.column_names]
@@ -44,6 +47,19 @@ def orders(results: pa.Table, varied: Varied, boundary: pa.Table | None = None) 
         kind = pa.string() if values.dtype == object else None
         columns[name] = pa.array(values, kind, mask=~np.isfinite(values) if values.dtype.kind == "f" else None)
     return pa.table(columns)
+
+
+def _doubt_lucky_prices(parts: list[_Columns]) -> None:
+    """Where the error over the whole mesh is erratic, a price that looks steady is so by the luck of its spot."""
+    price = parts[0]
+    for part in parts:
+        erratic = part["ladder"][(part["measure"] == "max_error") & (part["verdict"] == "erratic")]
+        lucky = np.isin(price["ladder"], erratic) & (price["verdict"] == "converging")
+        price["verdict"][lucky], price["extrapolated"][lucky], price["error_estimate"][lucky] = (
+            "erratic",
+            np.nan,
+            np.nan,
+        )
 
 
 @dataclass(frozen=True)
@@ -187,7 +203,9 @@ class _Ladders:
             promise=promise,
             round_off=grid(measure.round_off),
             negligible=grid(measure.negligible),
-            rough=grid.finest(is_rough(results)) | (not main) | (ours & (numbers(results, "extrapolate") == 1)[grid.row[:, -1]]),
+            rough=grid.finest(is_rough(results))
+            | (not main)
+            | (ours & (numbers(results, "extrapolate") == 1)[grid.row[:, -1]]),
             sawtooth=sawtooth & main,
             noisy=self.simulated | (self.along == "tolerance"),
         )
@@ -201,14 +219,16 @@ class _Ladders:
         for name, order in (("space_steps", in_space), ("time_steps", in_time)):
             steps = grid(resolution_of(self.results, name))
             share = np.log(steps / before(steps)) / pace
-            declared = np.where((share > 0) & ~self.simulated[:, None], np.minimum(declared, grid(order) * share), declared)
+            declared = np.where(
+                (share > 0) & ~self.simulated[:, None], np.minimum(declared, grid(order) * share), declared
+            )
         counted = np.where(mesh, np.isin(self.along, RESOLUTIONS[1:]), self.along != "tolerance")
         return np.where((counted & (~self.simulated | np.isin(self.along, self._samples)))[:, None], declared, np.nan)
 
     def _earned(
         self, measure: Measure, limit: np.ndarray, bar: np.ndarray, verdict: np.ndarray, stand_in: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Per rung. A ladder vouches only for the error of the keys that it refines, and never against the reference."""
+        """Per rung. A ladder vouches only for the keys that it refines, and never against the reference."""
         rungs, results = self.rungs, self.results
         value, error, own = (column[rungs.row] for column in (measure.value, measure.error, measure.own))
         if measure.name in ("max_error", "boundary"):
@@ -224,9 +244,13 @@ class _Ladders:
         )
         limit = np.where(numbers(results, "extrapolate")[rungs.row] == 1, np.nan, limit + value)
         if measure.name == "price":
-            bar = bar + (2e-8 * scale_of(results) * on_a_mesh(results))[rungs.row] * (verdict != "exact")  # the domain's cut
+            bar = bar + (2e-8 * scale_of(results) * on_a_mesh(results))[rungs.row] * (
+                verdict != "exact"
+            )  # the domain's cut
         controlled = simulated | np.isfinite(numbers(results, "tolerance"))[rungs.row]
-        bar = np.where(controlled & (sound | np.equal(verdict, None)), own * np.where(simulated, _THREE_DEVIATIONS, 1), bar)  # type: ignore[call-overload]
+        bar = np.where(
+            controlled & (sound | np.equal(verdict, None)), own * np.where(simulated, _THREE_DEVIATIONS, 1), bar
+        )  # type: ignore[call-overload]
         blur = (np.nan_to_num(measure.blur) + measure.round_off)[rungs.row]
         refuted = np.fmax(np.abs(error), np.abs(error + limit - value)) > bar + blur
         unchecked = self.frozen[rungs.row] & ~controlled & ~(blur + 0 * error < bar)

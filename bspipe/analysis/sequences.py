@@ -96,8 +96,9 @@ def verdicts(ladders: Sequences) -> np.ndarray:
     size = np.abs(np.where(known[:, None], ladders.error, ladders.change))
     floor = np.where(known[:, None], ladders.floor, ladders.round_off)
     small = size[:, -1] <= (floor + ladders.negligible)[:, -1]
-    # One small change may be luck.
-    small &= known | (size[:, -2] <= (16 * (floor + ladders.negligible))[:, -1])
+    # One small change may be luck, and so may one small error on a sawtooth.
+    leeway = np.where(ladders.sawtooth, 1, np.where(known, np.inf, 16))
+    small &= ~(size[:, -2] > leeway * (floor + ladders.negligible)[:, -1])
     change = np.abs(ladders.change)
     growing = (size[:, -1] > 1.2 * size[:, -2]) & ~(size[:, -2] < size[:, -3]) & ~(change[:, -1] < 0.8 * change[:, -2])
     growing &= (np.isfinite(size[:, -3]) & (size[:, -1] > 2 * size[:, -3])) | (size[:, -1] > 0.05 * _extent(ladders))
@@ -129,7 +130,7 @@ def _falls(ladders: Sequences, size: np.ndarray) -> np.ndarray:
 
 
 def _swings(ladders: Sequences) -> np.ndarray:
-    """An order that drifts one way is settling, and one change of sign upsets it once. One that turns back is erratic."""
+    """An order that turns back is erratic, unless one change of sign upset it. One that drifts is settling."""
     orders = ladders.order[:, -_WINDOW:]
     steps = np.diff(orders, axis=1)
     up, down = np.fmax.reduce(steps, axis=1), -np.fmin.reduce(steps, axis=1)
@@ -137,7 +138,9 @@ def _swings(ladders: Sequences) -> np.ndarray:
     crossings = (signed * before(signed) < 0)[:, -_WINDOW:].sum(axis=1)
     turns = (np.maximum(up, down) > 1) & (np.minimum(up, down) > 0.5) & (crossings != 1)
     astray = np.fmax.reduce(np.abs(orders - ladders.declared[:, -1:])[:, -3:], axis=1) > 0.6
-    return np.where(ladders.sawtooth, (np.fmax(up, down) > 1) | (astray & (np.fmax(up, down) > 0.3)), turns & ~ladders.rough)
+    return np.where(
+        ladders.sawtooth, (np.fmax(up, down) > 1) | (astray & (np.fmax(up, down) > 0.3)), turns & ~ladders.rough
+    )
 
 
 def _misses_the_reference(ladders: Sequences) -> np.ndarray:
@@ -146,7 +149,9 @@ def _misses_the_reference(ladders: Sequences) -> np.ndarray:
     remainder = ladders.remainder(order)
     drift = np.abs(ladders.change_order - before(ladders.change_order))
     steady = (drift < 0.1) & _monotone(ladders) & (ladders.change_order > _LEAST_ORDER)
-    sure = steady & (np.abs(ladders.error + ladders.remainder(ladders.change_order)) > np.abs(remainder) + ladders.floor)
+    sure = steady & (
+        np.abs(ladders.error + ladders.remainder(ladders.change_order)) > np.abs(remainder) + ladders.floor
+    )
     reach = np.fmax(np.abs(remainder), np.abs(before(ladders.change)) / ladders.ratio**order)
     margin = np.where(ladders.sawtooth, 12, 3)[:, None]
     return ((sure & ~ladders.sawtooth[:, None]) | (np.abs(ladders.error) > margin * reach + ladders.floor))[:, -1]

@@ -48,7 +48,7 @@ class StudyView(Stored):
 
     @cached_property
     def results(self) -> pd.DataFrame:
-        """With ladders, `error_estimate` is the ladder's, beside its `extrapolated` value, its order and its `verdict`."""
+        """With ladders, `error_estimate` is the ladder's, beside its limit, its order and its `verdict`."""
         names = self.columns("results")
         if self.record["rows"] > _LARGE and not self.refined and self.record["outputs"] in ([], ["greeks"]):
             names = [name for name in names if name not in KEYS or name in {*self.varied.keys, *_ALWAYS_READ}]

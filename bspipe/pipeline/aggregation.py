@@ -15,7 +15,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bspipe import __version__
-from bspipe.analysis.convergence import analyse
 from bspipe.cases.settings import GREEKS_PER_ASSET, TABLES
 from bspipe.pipeline.jobs import table_path
 from bspipe.pricing.columns import KEY_COLUMNS, RESULT_COLUMNS, refusals, results_table
@@ -44,21 +43,20 @@ class Assembly:
         return {record.get("stamp"), *stamps} == {self.stamp}
 
     def run(self, threads: int) -> None:
+        from bspipe.analysis.judging import DERIVED, judge  # planning needs none of it
+
         results = self._results()
         tables = {name: table for name in self.record["outputs"] if (table := self._output(name, results)) is not None}
-        if self.record["refined"]:
-            varied = [
-                name for name in (*self.record["case_keys"], *self.record["swept"]) if name in results.column_names
-            ]
-            tables["convergence"] = analyse(results, varied, self.record["refined"])
         tables["results"] = results
-        record = {"format_version": FORMAT_VERSION, **self.record, "stamp": self.stamp, "tables": list(tables)}
-        record |= {"rows": len(results), **_statuses(results), "provenance": self._provenance()}
+        record = {"format_version": FORMAT_VERSION, **self.record, "rows": len(results), **_statuses(results)}
+        record |= judge(record, tables)
+        tables["results"] = tables.pop("results")  # last, since whoever waits for it may then read the others
+        record |= {"stamp": self.stamp, "tables": list(tables), "provenance": self._provenance()}
         with atomically() as staging:
             for name, table in tables.items():
                 write_table(table, staging(self.folder / f"{name}.parquet"), stamp=self.stamp)
             staging(self.folder / "study.json").write_text(json.dumps(record, indent=1, default=str), encoding="utf-8")
-        for name in {*TABLES, "convergence"} - set(tables):
+        for name in {*TABLES, *DERIVED} - set(tables):
             # The study no longer has this table, and the old one would not match the new rows.
             (self.folder / f"{name}.parquet").unlink(missing_ok=True)
 

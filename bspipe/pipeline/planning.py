@@ -121,6 +121,7 @@ def _assembly(study: Study, rows: Rows, recipe: str, results: Path, sources: lis
         "name": study.name,
         "title": study.title,
         "description": study.description,
+        "tags": study.tags,
         "study": written,
         "swept": list(study.sweep),
         "case_keys": list(study.cases.columns) if study.cases else [],
@@ -128,6 +129,8 @@ def _assembly(study: Study, rows: Rows, recipe: str, results: Path, sources: lis
         "series": [series.name for series in study.series if series.name is not None],
         "refined": study.refined,
         "outputs": sorted(study.outputs),
+        "warnings": study.warnings,
+        "notes": study.notes,
     }
     extras = pa.table(study.cases.extras if study.cases else {})
     carried = pa.BufferOutputStream()

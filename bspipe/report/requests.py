@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from bspipe.store.digests import digest, source_digest
 from bspipe.report.manifests import index_manifest, is_whole, page_manifest
+from bspipe.store.digests import digest, source_digest
 
 
 @dataclass

@@ -20,9 +20,10 @@ from bspipe.inputs.spelling import key_name
 from bspipe.inputs.yaml_reading import read_yaml
 from bspipe.pricing.checking import check_outputs
 from bspipe.pricing.vocabulary import KEYS, SETTING_NAMES, unknown_key
+from bspipe.studies.repeats import repeated_values
 
 TOP_KEYS = ("studies", "include", "job_seconds")
-STUDY_KEYS = ("title", "description", "base", "cases", "sweep", "series", "refine", "outputs")
+STUDY_KEYS = ("title", "description", "tags", "base", "cases", "sweep", "series", "refine", "outputs")
 RANGE_KEYS = ("from", "to", "count", "step", "spacing")
 STUDY_NAME = r"[A-Za-z0-9_-]{1,100}"
 JOB_SECONDS = Key("job_seconds", "number", "The solving time that one job aims at.", default=10.0, positive=True)
@@ -52,6 +53,9 @@ class Study:
     series: list[Series] = field(default_factory=lambda: [Series(None)])
     refine: Levels = field(default_factory=dict)
     outputs: frozenset[str] = frozenset()
+    tags: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)  # doubts about the input, which make the outcome `attention`
+    notes: list[str] = field(default_factory=list)  # how the input was read
 
     def ladder(self, series: Series) -> Levels:
         return self.refine if series.refine is None else series.refine
@@ -245,6 +249,7 @@ class _Reader:
             if isinstance(raw.get(text), list | Mapping):
                 self.fault(text, "must be text: put it in quotes")
         study.title, study.description = str(raw.get("title") or name), str(raw.get("description") or "").strip()
+        study.tags = self.tags(raw.get("tags"))
         study.cases = None if raw.get("cases") is None else self.case_table(raw["cases"], folders)
         study.sweep, study.refine = self.lists(raw.get("sweep"), "sweep"), self.ladder(raw.get("refine"), "refine")
         series = []
@@ -261,9 +266,16 @@ class _Reader:
             except CaseError as error:
                 self.fault("", str(error))
         self.check_overlaps(study)
+        study.warnings += repeated_values(study.sweep)
         if study.size > MAX_ROWS:
             self.fault("", f"its {study.size:,} rows are over the limit of 20 million: sweep fewer values, or split it")
         return study
+
+    def tags(self, raw: Any) -> list[str]:
+        tags = raw if isinstance(raw, list) else [raw]
+        if any(isinstance(tag, list | Mapping) for tag in tags):
+            self.fault("tags", "must be a list of words, such as [validation, bonds]")
+        return list(dict.fromkeys(str(tag).strip() for tag in tags if not is_absent(tag)))
 
     def check_overlaps(self, study: Study) -> None:
         for series in study.series:

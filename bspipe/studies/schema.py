@@ -55,6 +55,7 @@ def config_schema() -> Schema:
     study = {
         "title": _TEXT,
         "description": _TEXT,
+        "tags": {"description": "The index groups by the first.", "anyOf": [_TEXT, {"type": "array", "items": _TEXT}]},
         "base": _closed(case),
         "cases": {"anyOf": [_TEXT, _list({"type": "object", "properties": case})]},
         "sweep": _closed(several),

@@ -3,7 +3,8 @@ import pyarrow as pa
 import pytest
 
 import bspipe
-from bspipe.analysis.convergence import analyse
+from bspipe.analysis.ladders import Varied
+from bspipe.analysis.orders import orders
 
 STEPS = np.array([50, 100, 200, 400, 800])
 
@@ -12,8 +13,8 @@ def analysed(errors, steps=STEPS, reference=True):
     size, errors = len(errors), np.array(errors, float)
     columns = {"case_id": ["a"] * size, "level": range(size), "space_steps": steps[:size], "price": 10 + errors}
     columns |= {"method": ["fd"] * size, "status": ["ok"] * size, "seconds": [0.0] * size}
-    return analyse(
-        pa.table(columns | {"error": errors if reference else errors * np.nan}), [], ["space_steps"]
+    return orders(
+        pa.table(columns | {"error": errors if reference else errors * np.nan}), Varied(["space_steps"])
     ).to_pandas()
 
 
