@@ -1,0 +1,133 @@
+"""What a solver answered becomes a solution: numbers, a boundary, or the reason why there is no price."""
+
+import math
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bspipe.cases.batch import Batch
+from bspipe.cases.settings import GREEKS, GREEKS_PER_ASSET
+from bspipe.methods.solution import OK, Solution, Table
+from bspipe.pricing.solvers.solver import Solver
+
+_SIZES = ("error_estimate", "seconds", "node_steps", *(f"{name}_error_estimate" for name in GREEKS))
+_BOUNDARY_FORM = "give {time: [...], spot: [...]}, with times in years from today"
+_EDGES = ("exercise_from", "exercise_to", "call_below", "put_above")
+
+
+@dataclass
+class Reply:
+    """`cause` completes a sentence about the solver, and is there only if it gave no `answer`."""
+
+    answer: Any = None
+    seconds: float | None = None
+    cause: str | None = None
+    error_output: str = ""
+
+    @property
+    def price(self) -> float | None:
+        return _number(self.answer.get("price") if isinstance(self.answer, dict) else self.answer)
+
+    @property
+    def has_price(self) -> bool:
+        return (price := self.price) is not None and math.isfinite(price)
+
+
+def solution_of(solver: Solver, cases: Batch, replies: list[Reply], outputs: frozenset[str]) -> Solution:
+    size = len(cases)
+    columns = {"price": np.full(size, np.nan), "seconds": np.array([each.seconds for each in replies], float)}
+    solution = Solution(size)
+    for at, reply in enumerate(replies):
+        if not reply.has_price:
+            solution.notes[at] = "failed", _failure(solver, reply)
+            continue
+        columns["price"][at] = reply.price
+        answer = reply.answer if isinstance(reply.answer, dict) else {}
+        remarks = _read_numbers(answer, columns, at, cases) if answer else []
+        if "boundary" in outputs and answer.get("boundary") is not None:
+            if table := _boundary(answer["boundary"], cases.get("kind")):
+                solution.add_table("boundary", at, **table)
+            else:
+                remarks.append(f"returned a boundary that cannot be read: {_BOUNDARY_FORM}")
+        if outputs and (lacking := _lacking(answer, outputs, cases)):
+            remarks.append(f"gives no {' or '.join(lacking)}")
+        if remarks:
+            solution.notes[at] = OK, f"solver {solver.name} {', and '.join(remarks)}"
+    solution.set(**columns, declared_order=np.full(size, solver.order, float))
+    if "tolerance" in cases:
+        message = f"solver {solver.name} missed the tolerance, by its own error estimate"
+        solution.flag(solution["error_estimate"] > cases["tolerance"], "inaccurate", message)
+    return solution
+
+
+def _number(value: Any) -> float | None:
+    if isinstance(value, list) and len(value) == 1:
+        return _number(value[0])
+    with suppress(OverflowError):
+        return float(value) if type(value) in (float, int) else None
+    return None
+
+
+def _failure(solver: Solver, reply: Reply) -> str:
+    if reply.cause:
+        cause = reply.cause
+    elif (price := reply.price) is not None:
+        cause = f"returned {'NaN' if math.isnan(price) else price}, which is not a finite price"
+    else:
+        shown = repr(reply.answer)
+        cause = f"returned {shown[:200]}{'...' * (len(shown) > 200)}: return a number, or a mapping with one as `price`"
+    return f"solver {solver.name} {cause}{reply.error_output and f'; its error output ends: {reply.error_output}'}"
+
+
+def _read_numbers(answer: dict[str, Any], columns: dict[str, np.ndarray], at: int, cases: Batch) -> list[str]:
+    """Stores them, and returns a remark on each that is of no use."""
+    remarks = []
+    for name, value in answer.items():
+        if value is None or name not in (*GREEKS, *_SIZES, *GREEKS_PER_ASSET):
+            continue
+        shape = cases["spots"].shape[1:] if name in GREEKS_PER_ASSET and "spots" in cases else ()
+        numbers = [_number(entry) for entry in value] if shape and isinstance(value, list) else [_number(value)]
+        sound = all(each is not None and math.isfinite(each) and (each >= 0 or name not in _SIZES) for each in numbers)
+        if not sound or len(numbers) != math.prod(shape) or (name in GREEKS_PER_ASSET and not shape):
+            remarks.append(f"returned {repr(value)[:40]} as {name}, which was left out")
+            continue
+        if name not in columns:
+            columns[name] = np.full((len(cases), *shape), np.nan)
+        columns[name][at] = numbers if shape else numbers[0]
+    return remarks
+
+
+def _lacking(answer: dict[str, Any], outputs: frozenset[str], cases: Batch) -> list[str]:
+    given = {"greeks"} if answer.keys() & {*GREEKS, *GREEKS_PER_ASSET} else set()
+    if answer.get("boundary") is not None or cases.get("exercise") == "european":
+        given.add("boundary")
+    return sorted(outputs - given - {"max_error"})
+
+
+def _boundary(given: Any, kind: str | None) -> Table | None:
+    """From our own columns, times with critical spots, pairs of the two, or today's critical spot alone."""
+    try:
+        if not isinstance(given, Mapping):
+            if isinstance(given, list) and given and isinstance(given[0], Mapping):
+                given = {name: [row[name] for row in given] for name in given[0]}
+            else:
+                pairs = np.array(given if isinstance(given, list) else [[0, given]], float)
+                given = dict(zip(("time", "spot"), pairs.T if pairs.shape[1] == 2 else pairs, strict=True))
+        table = {name.removesuffix("s"): np.array(values, float).ravel() for name, values in given.items()}
+        times = table["time"]
+        if edges := {name: table[name] for name in _EDGES if name in table}:
+            spots = edges.get("exercise_to" if kind == "put" else "exercise_from")
+        else:
+            spots = table["spot" if "spot" in table else "value"]
+        if spots is not None:
+            far = np.where(np.isnan(spots), np.nan, 0.0 if kind == "put" else np.inf)
+            edges = dict(zip(_EDGES, (far, spots) if kind == "put" else (spots, far), strict=False)) | edges
+    except (KeyError, IndexError, TypeError, ValueError):
+        return None
+    if not len(times) or not np.isfinite(times).all() or any(len(edge) != len(times) for edge in edges.values()):
+        return None
+    order = np.argsort(times, kind="stable")
+    return {name: values[order] for name, values in ({"time": times} | edges).items()}

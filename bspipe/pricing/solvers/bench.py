@@ -1,0 +1,91 @@
+"""Batches go to users' solvers as plain cases."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from contextlib import suppress
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from bspipe.cases.batch import Batch, Curve
+from bspipe.methods.solution import Solution
+from bspipe.pricing.solvers.answers import Reply, solution_of
+from bspipe.pricing.solvers.commands import run_command
+from bspipe.pricing.solvers.functions import Host, call_here
+from bspipe.pricing.solvers.solver import Solver, digest_of
+from bspipe.pricing.vocabulary import KEYS
+
+_TIME_TO_EXIT = 2.0
+
+
+class EditedSolver(OSError):
+    """A solver's files changed after its rows were planned, so its results would be filed under the wrong digest."""
+
+
+class Bench:
+    """Keeps the solvers' processes from one batch to the next, one for each thread that needs one."""
+
+    def __init__(self, solvers: Mapping[str, Solver]) -> None:
+        self.solvers = solvers
+        self._hosts: list[Host] = []
+        self._idle: dict[str, list[Host]] = {name: [] for name in solvers}
+        self._used: set[str] = set()
+
+    def __enter__(self) -> Bench:
+        return self
+
+    def __exit__(self, kind: object, *details: object) -> None:
+        for host in self._hosts:
+            host.close(0 if kind else _TIME_TO_EXIT)
+        for solver in (self.solvers[name] for name in self._used if not kind):
+            with suppress(OSError):
+                if not solver.files or digest_of(solver.files) == solver.contents:
+                    continue
+            raise EditedSolver(f"the files of solver {solver.name} changed during the run")
+
+    def solve(self, cases: Batch, outputs: frozenset[str]) -> Solution:
+        """Never raises for one case's sake. `seconds` is the solver's own."""
+        solver = self.solvers[cases["method"]]
+        self._used.add(solver.name)
+        return solution_of(solver, cases, self._replies(solver, plain_cases(solver, cases)), outputs)
+
+    def _replies(self, solver: Solver, cases: list[dict[str, Any]]) -> list[Reply]:
+        if solver.command:
+            return run_command(solver, cases)
+        if solver.call:
+            return call_here(solver, cases)
+        try:
+            host = self._idle[solver.name].pop()
+        except IndexError:
+            self._hosts.append(host := Host(solver))
+        replies = host.solve(cases)
+        self._idle[solver.name].append(host)
+        return replies
+
+
+def plain_cases(solver: Solver, cases: Batch) -> list[dict[str, Any]]:
+    """The keys that it takes, under its own words for them, as JSON can hold them."""
+    columns = {solver.word(name): _plain(name, cases) for name in cases.values if solver.takes(name)}
+    defaults = {
+        name: KEYS[name].default
+        for name in solver.parameters.required
+        if name not in columns and name in KEYS and KEYS[name].default is not None
+    }
+    rows = zip(*columns.values(), strict=True) if columns else [()] * len(cases)
+    return [defaults | dict(zip(columns, row, strict=True)) for row in rows]
+
+
+def _plain(name: str, cases: Batch) -> list[Any]:
+    value, kind = cases[name], KEYS[name].type if name in KEYS else "own"
+    if isinstance(value, Curve):
+        pairs = zip(value.times.tolist(), value.values.tolist(), strict=True)
+        return [{"times": times, "values": values} for times, values in pairs]
+    if not isinstance(value, np.ndarray):
+        return [value] * len(cases)
+    if kind == "date":
+        return [date.fromordinal(int(day)).isoformat() for day in value.tolist()]
+    if value.ndim == 1 and kind in ("own", "choice", "integer"):  # a count must be fit for `range`
+        return [int(each) if float(each).is_integer() and abs(each) <= 2**53 else each for each in value.tolist()]
+    return value.tolist()

@@ -1,0 +1,149 @@
+"""The process in which a user's Python function runs. It is started as a script, and imports nothing of bspipe.
+
+    host.py describe SOURCE FUNCTION...    one line: each function's parameters, and the files that were imported
+    host.py serve SOURCE FUNCTION MARK     one line when loaded; then a JSON case per line in, a JSON reply per line out
+
+The protocol keeps the first stdin and stdout to itself, so that nothing the function prints or reads can disturb it.
+"""
+
+import faulthandler
+import importlib
+import inspect
+import json
+import os
+import sys
+import sysconfig
+import time
+import traceback
+from collections.abc import Callable
+from contextlib import suppress
+from functools import reduce
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+_FIELDS = ("price", "error_estimate", "delta", "gamma", "theta", "vega", "rho", "boundary", "seconds")
+
+
+def parameters_of(function: Callable[..., Any]) -> dict[str, Any]:
+    """The `names` that it takes, those `required`, those that are `positional` only, and whether it `takes_all`."""
+    every = inspect.signature(function).parameters.values()
+    named = [each for each in every if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)]
+    return {
+        "names": [each.name for each in named],
+        "required": [each.name for each in named if each.default is each.empty],
+        "positional": [each.name for each in named if each.kind is each.POSITIONAL_ONLY],
+        "takes_all": any(each.kind is each.VAR_KEYWORD for each in every),
+    }
+
+
+def reply(function: Callable[..., Any], case: dict[str, Any], positional: list[str]) -> dict[str, Any]:
+    """The function's `answer` as plain data and its processor `seconds`, or the `cause` of its failure."""
+    try:
+        arguments = []
+        for name in positional:
+            if name not in case:
+                break
+            arguments.append(case.pop(name))
+        start = time.process_time()
+        answer = function(*arguments, **case)
+        seconds = time.process_time() - start
+        return {"answer": _plain(answer), "seconds": seconds}
+    except (Exception, SystemExit) as error:
+        return {"cause": f"raised {_described(error)}", "traceback": traceback.format_exc()}
+
+
+def _described(error: BaseException) -> str:
+    """The error, and the user's last line on the way to it."""
+    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename != __file__]
+    frames = [frame for frame in frames if not frame.filename.startswith("<frozen")]
+    own = [frame for frame in frames if not _is_installed(frame.filename)] or frames
+    place = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
+    return f"{type(error).__name__}{f': {error}' if str(error) else ''}"[:500] + place
+
+
+def _is_installed(path: str) -> bool:
+    return path.startswith(sysconfig.get_path("stdlib")) or "site-packages" in path or "dist-packages" in path
+
+
+def _plain(value: Any) -> Any:
+    if value is None or type(value) in (float, int, str, bool):
+        return value
+    if hasattr(value, "keys"):
+        if hasattr(value, "index") and not isinstance(value.keys()[0] if len(value) else "", str):
+            return _plain(value.tolist())  # a column of a DataFrame
+        return {str(name): _plain(value[name]) for name in value.keys()}  # noqa: SIM118 (a Series iterates its values)
+    if hasattr(value, "price"):
+        return {name: _plain(getattr(value, name)) for name in _FIELDS if hasattr(value, name)}
+    if hasattr(value, "tolist") and type(inner := value.tolist()) is not type(value):
+        return _plain(inner)
+    if isinstance(value, list | tuple):
+        return [_plain(entry) for entry in value]
+    with suppress(TypeError, ValueError):
+        return str(value) if isinstance(value, str) else float(value)
+    return repr(value)
+
+
+def _load(source: str) -> ModuleType:
+    sys.path.insert(0, os.getcwd())
+    if not source.endswith(".py"):
+        return importlib.import_module(source)
+    path = Path(source).resolve()
+    sys.path.insert(0, str(path.parent))
+    module = ModuleType(path.stem if path.stem not in sys.modules else f"solver_{path.stem}")
+    module.__file__ = str(path)
+    sys.modules[module.__name__] = module
+    # Compiled afresh: Python's cache would miss an edit that keeps the file's size within one second.
+    exec(compile(path.read_bytes(), path, "exec"), module.__dict__)
+    return module
+
+
+def _imported(module: ModuleType) -> list[str]:
+    """The files of the module's own package, and all others that are not installed libraries."""
+    package = module.__name__.partition(".")[0]
+    files = {name: getattr(each, "__dict__", {}).get("__file__") for name, each in list(sys.modules.items())}
+    return [
+        file
+        for name, file in files.items()
+        if isinstance(file, str) and os.path.isfile(file) and name.partition(".")[0] not in ("__main__", "bspipe")
+        if name.partition(".")[0] == package or not _is_installed(file)
+    ]
+
+
+def _describe(source: str, *functions: str) -> dict[str, Any]:
+    module, found = _load(source), {}
+    for name in functions:
+        with suppress(AttributeError, TypeError):
+            try:
+                found[name] = parameters_of(reduce(getattr, name.split("."), module))  # type: ignore[arg-type]
+            except ValueError:  # a compiled function may not tell
+                found[name] = {"names": [], "required": [], "positional": [], "takes_all": True}
+    defined = [name for name, value in vars(module).items() if callable(value) and not name.startswith("_")]
+    return {"functions": found, "defined": defined, "files": _imported(module)}
+
+
+def main(task: str, source: str, *rest: str) -> None:
+    cases, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "w")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    faulthandler.enable()
+    sys.argv = [source]
+
+    def send(message: dict[str, Any]) -> None:
+        print(json.dumps(message), file=replies, flush=True)
+
+    try:
+        if task == "describe":
+            return send(_describe(source, *rest))
+        function: Any = reduce(getattr, rest[0].split("."), _load(source))
+    except (Exception, SystemExit) as error:
+        return send({"cause": f"could not be loaded: {_described(error)}"})
+    send({})
+    for line in cases:
+        os.write(2, rest[1].encode())  # what follows it in the error output belongs to this case
+        send(reply(function, *json.loads(line)))
+    return None
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
