@@ -14,6 +14,7 @@ import typer
 
 from bspipe import __version__
 from bspipe.cases.errors import CaseError
+from bspipe.cli.differences import diff
 from bspipe.inputs.errors import ConfigError
 from bspipe.pipeline.run import CONFIG_VARIABLE, USUAL_CONFIG
 
@@ -157,3 +158,6 @@ def price(
     from bspipe.cli.pricing import print_prices
 
     print_prices(pairs or [], file, format.value)
+
+
+app.command()(diff)

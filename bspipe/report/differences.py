@@ -12,8 +12,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from bspipe.analysis.differences import COMPARED, FAILURES, Difference, compare
+from bspipe.analysis.wording import is_missing, plain, shortened, small, within, words
 from bspipe.cases.errors import listed
-from bspipe.report.formats import is_missing, plain, shortened, small, within, words
 from bspipe.report.site import render
 from bspipe.store.storage import FORMAT_VERSION, notes_of, read_json, read_table
 
