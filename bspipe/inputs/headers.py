@@ -1,0 +1,118 @@
+"""What a header says: the key that it usually stands for, its unit, and the side of a chain that it is on."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+from bspipe.inputs.spelling import key_name, tidy
+from bspipe.pricing.vocabulary import KEYS
+
+_UNITS = {
+    **dict.fromkeys(("%", "pct", "percent", "percentage"), "percent"),
+    **dict.fromkeys(("bp", "bps"), "basis_points"),
+    **dict.fromkeys(("years", "yrs"), "years"),
+    **{unit: unit for unit in ("decimal", "months", "days")},
+}
+_ABBREVIATED_UNITS = {"dte": "days", "dtm": "days", "yte": "years"}
+_FILLERS = frozenset({"in", "of", "the", "annual", "annualized", "annualised", "calendar", "usd", "eur", "gbp", "inr"})
+_SIDES = {**dict.fromkeys(("c", "ce", "call", "calls"), "call"), **dict.fromkeys(("p", "pe", "put", "puts"), "put")}
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|%|[^\W\d_]+")
+_SYMBOL_IN_BRACKETS = re.compile(r"(?<=\w)\s*\((?:S0?|[KXTrqyd]|sigma|p\.?a\.?)\)")
+
+# Names as `parsed` gives them, the most trusted first. Two names joined by + stand for the mean of their columns.
+_USUAL = {
+    "kind": """kind optiontype optiontyp opttype optntp optionkind callput putcall cpflag cp pc callorput putorcall
+        callputflag putcallflag putcallindicator putcallind putcallcode optputcall right optionright iscall phi
+        contracttype type typeflag flag side class option""",
+    "strike": """strike strikeprice strikepr strikepx strkpric optstrikepx exerciseprice strikelevel strikes strk
+        k x""",
+    "spot": """spot spotprice underlyingprice underlyinglast underlyinglastprice underlyingspot underlyingspotprice
+        underlyingvalue underlyingclose underlyingmid underlyingassetprice undrlygpric activeunderlyingprice stockprice
+        stkpx shareprice assetprice currentstockprice undprice undpx undlprice optundlpx ulprice underlyingpx spotpx
+        spotrate indexprice indexlevel underlyingbid+underlyingask s0 s st underlying stock""",
+    "maturity": """maturity expiry expiration expirydate expirationdate expirydt xprydt expirdate expiredate expdate
+        optexpiredt maturitydate expirationtimestamp expirytimestamp expirytime expirationtime exp expires exdate
+        timetoexpiry timetoexpiration timetomaturity timetoexp toexpiry toexpiration tomaturity toexp untilexpiry
+        untilexpiration ttm tte dte dtm yte tenor tau t term time""",
+    "valuation_date": """valuationdate valdate pricingdate evaluationdate valuationtime asdate as quotedatetime
+        quotedate quotetime datadate businessdate reportdate snapshotdate snapshottime today currentdate tradedate
+        traddt date datetime timestamp""",
+    "rate": """rate riskfreerate riskfreeinterestrate riskfree risklessrate interestrate intrate irate rfrate rfr
+        domesticrate rd r rf interest""",
+    "dividend_yield": """dividendyield divyield divyld dvdyld dividendrate divrate continuousdividendyield foreignrate
+        q rf dividend div""",
+    "volatility": """volatility impliedvolatility impliedvol implvolatility implvol impvolatility impvol iv ivol midiv
+        markiv ivm ivmid ivolmid sigma sig vola vol bidiv+askiv ivbid+ivask historicalvolatility v""",
+    "market_price": """marketprice bid+ask bid+offer bestbid+bestoffer bestbid+bestask bidprice+askprice bidpx+askpx
+        bestbidprice+bestaskprice pxbid+pxask bideod+askeod mid midprice midpoint pxmid mark markprice optionprice
+        premium optionpremium settle settlement settleprice settlementprice dailysettlementprice settlepr sttlmpric
+        ltp last lastprice lastsale lasttradedprice pxlast close closeprice closingprice clspric quote observedprice
+        price""",
+    "exercise": """exercise exercisestyle exercisetype optionstyle exstyle exerstyle optexertyp style optiontype
+        type""",
+    "contract": """contract contractsymbol optionsymbol occsymbol symbol contractname instrument instrumentname ticker
+        description financialinstrument financialinstrumentdescription security securitydescription""",
+}
+USUAL_NAMES = {key: names.split() for key, names in _USUAL.items()}
+_KNOWN = frozenset[str]().union(*(name.split("+") for names in USUAL_NAMES.values() for name in names))
+
+
+@dataclass(frozen=True)
+class Header:
+    """`name` is its letters without the unit. `unsided` is the header as written, without the word for its `side`."""
+
+    name: str
+    unit: str | None
+    side: str | None
+    unsided: str
+
+
+@lru_cache(maxsize=4096)
+def parsed(heading: str) -> Header:
+    text = _SYMBOL_IN_BRACKETS.sub("", tidy(heading).replace("σ", "sigma").replace("τ", "tau"))
+    found = list(_WORD.finditer(text))
+    words = [match[0].lower() for match in found]
+    name = "".join(word for word in words if word not in _UNITS and word not in _FILLERS)
+    name = re.sub(r"(?<=[a-z])1545$", "", name)  # the hour of a snapshot, as in bid_1545
+    unit = next((_UNITS[word] for word in words if word in _UNITS), _ABBREVIATED_UNITS.get(name))
+    if not name and unit in ("years", "months", "days"):
+        name = "toexpiry"
+    for end in (0, -1) if words and not set(words[1:]) & {"and", "or"} else ():
+        if words[end] in _SIDES and sum(word in _SIDES for word in words) == 1:
+            rest = text[: found[end].start()] + text[found[end].end() :]
+            return Header(name, unit, _SIDES[words[end]], re.sub(r"\(\)", "", rest).strip(" _-.:[]"))
+    return Header(name, unit, None, text)
+
+
+def exact_key(heading: object) -> str | None:
+    """The key that the header spells, letter case and spacing aside."""
+    name = key_name(heading)
+    if name in KEYS:
+        return name
+    return next((key for key in KEYS if key.replace("_", "") == name.replace("_", "")), None)
+
+
+def is_known(heading: str) -> bool:
+    header = parsed(heading)
+    return header.name in _KNOWN or (header.side is not None and parsed(header.unsided).name in _KNOWN)
+
+
+def candidates(headings: Sequence[str], key: str, side: str | None = None) -> list[tuple[int, ...]]:
+    """The places of the columns that go by a usual name of the key, best first. Two places are for their mean.
+
+    With `side`, "call" or "put", a header such as call_bid counts as bid.
+    """
+    names = [parsed(heading) for heading in headings]
+    names = [parsed(header.unsided or "price") if side and header.side == side else header for header in names]
+    places: dict[str, list[int]] = {}
+    for at, header in enumerate(names):
+        places.setdefault(header.name, []).append(at)
+    found: list[tuple[int, ...]] = []
+    for usual in USUAL_NAMES.get(key, [key.replace("_", "")]):
+        first, _, second = usual.partition("+")
+        if not second:
+            found += [(at,) for at in places.get(first, ())]
+        elif first in places and second in places:
+            found.append((places[first][0], places[second][0]))
+    return found
