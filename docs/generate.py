@@ -5,9 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from bspipe.cases.keys import Key
-from bspipe.cases.settings import METHODS, SETTINGS
-from bspipe.pricing.checking import check_cases
-from bspipe.pricing.vocabulary import KEYS, PRODUCTS
+from bspipe.cases.settings import SETTINGS
+from bspipe.pricing.catalogue import METHODS, PRODUCTS, SOLVERS
+from bspipe.pricing.checking import check_cases, keys_of
+from bspipe.pricing.vocabulary import KEYS, SETTING_NAMES
 
 _OPTION = {"kind": "put", "strike": 100, "maturity": 1, "rate": 0.05}
 _PUT = _OPTION | {"spot": 100, "volatility": 0.2}
@@ -69,15 +70,14 @@ def _key_row(key: Key) -> list[str]:
 def keys() -> str:
     groups: dict[str, list[Key]] = {}
     for key in KEYS.values():
-        if key not in SETTINGS:
-            owners = [name for name, product in PRODUCTS.items() if key.name in product.names] or list(PRODUCTS)
+        if key.name not in SETTING_NAMES:
+            owners = [name for name in PRODUCTS if key.name in keys_of(name)]
             groups.setdefault("Every product" if len(owners) == len(PRODUCTS) else ", ".join(owners), []).append(key)
     headings = ["key", "values", "default", "meaning"]
     parts = [f"### {name}\n\n{_table(headings, list(map(_key_row, own)))}" for name, own in groups.items()]
-    methods = [method for product in PRODUCTS.values() for method in product.methods]
-    takers = [dict.fromkeys(method.name for method in methods if key.name in method.settings) for key in SETTINGS]
+    takers = [dict.fromkeys(solver.method for solver in SOLVERS if key.name in solver.settings) for key in SETTINGS]
     rows = [
-        [*_key_row(key)[:2], ", ".join(names) or "all", key.meaning]
+        [*_key_row(KEYS[key.name])[:2], ", ".join(names) or "all", key.meaning]
         for key, names in zip(SETTINGS, takers, strict=True)
     ]
     return "\n".join([*parts, f"### Method settings\n\n{_table(['key', 'values', 'methods', 'meaning'], rows)}"])

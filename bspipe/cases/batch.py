@@ -1,10 +1,10 @@
-"""Cases held as columns."""
+"""Cases held as columns: by key at the door, and as typed values inside."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -53,10 +53,6 @@ class Batch:
         values = {k: v if isinstance(v, str | bool) else v[index] for k, v in self.values.items()}
         return Batch(self.rows[index], values)
 
-    def each(self) -> Iterator[Batch]:
-        """The cases one at a time."""
-        return (self.take(slice(at, at + 1)) for at in range(len(self)))
-
     def replace(self, **changes: Any) -> Batch:
         """A copy with keys set; a plain number goes to every case, and None removes the key."""
         values = dict(self.values)
@@ -76,6 +72,26 @@ class Batch:
         """The positions and cases of each group that agrees on all labels."""
         for index in groups(len(self), *labels):
             yield index, self if len(index) == len(self) else self.take(index)
+
+
+@dataclass(frozen=True)
+class Columns:
+    """A typed value for a batch. A choice, a flag or a plain number is shared; any other field has a row per case."""
+
+    def take(self, index: np.ndarray | slice) -> Self:
+        """The cases at these positions, or under this mask."""
+        taken = object.__new__(type(self))
+        for name in self.__dataclass_fields__:
+            value = self.__dict__[name]
+            if isinstance(value, Columns):
+                value = value.take(index)
+            elif not isinstance(value, _SHARED):
+                value = value[index]
+            taken.__dict__[name] = value
+        return taken
+
+
+_SHARED = (str, int, float, type(None))
 
 
 def groups(size: int, *labels: np.ndarray) -> list[np.ndarray]:

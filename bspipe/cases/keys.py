@@ -43,33 +43,5 @@ VALUATION_DATE = Key("valuation_date", "date", "Today. With it, any time may be 
 VOLATILITY = volatility_key("volatility", "number", "Volatility of the asset, or of a bond's short rate.")
 VOLATILITY_CURVE = volatility_key("volatility_curve", "curve", "Instantaneous volatility, in place of `volatility`.")
 
-KIND = Key("kind", "choice", "The right to buy or to sell.", choices=("call", "put"))
-STRIKE = Key("strike", "number", "The strike price.", "currency", minimum=0)
 RATE = rate_key("rate", "number", "The risk-free rate, continuously compounded.")
-RATE_CURVE = rate_key("rate_curve", "curve", "The instantaneous rate, in place of `rate`.")
-EXERCISE = Key(
-    "exercise",
-    "choice",
-    "When the holder may exercise.",
-    choices=("european", "american", "bermudan"),
-    default="european",
-)
-EXERCISE_TIMES = schedule_key("exercise_times", "Bermudan exercise dates. Maturity is always one.")
-SPOT = Key("spot", "number", "The asset's price today.", "currency", minimum=0)
-DIVIDEND_YIELD = rate_key("dividend_yield", "number", "The continuous dividend yield.", default=0.0)
-DIVIDEND_YIELD_CURVE = rate_key(
-    "dividend_yield_curve", "curve", "The instantaneous yield, in place of `dividend_yield`."
-)
-KNOCK = Key("knock", "choice", "Whether a hit ends the option or starts it.", choices=("out", "in"))
-REBATE = Key(
-    "rebate",
-    "number",
-    "Paid at the hit for a knock-out, and at maturity for a knock-in that was never hit.",
-    "currency",
-    default=0.0,
-    minimum=0,
-)
-MONITORING_TIMES = schedule_key("monitoring_times", "When the barriers are checked. Left out: continuously.")
-
 CONTRACT = (MATURITY, VALUATION_DATE)
-OPTION = (*CONTRACT, KIND, STRIKE, RATE, EXERCISE, EXERCISE_TIMES)

@@ -1,12 +1,15 @@
 """The keys that say how a case is solved, and the checks between them."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
 
-from bspipe.cases.batch import Batch
+import numpy as np
+
+from bspipe.cases.batch import Batch, Columns
 from bspipe.cases.errors import Fault
 from bspipe.cases.keys import Key
 
-METHODS = ("analytic", "fd", "fem", "integral", "tree", "monte_carlo")
 GREEKS = ("delta", "gamma", "theta", "vega", "rho", "duration", "convexity")
 GREEKS_PER_ASSET = ("deltas", "gammas", "vegas")
 TABLES = ("boundary", "profile", "surface", "sample_paths")
@@ -15,18 +18,9 @@ RESOLUTION = ("space_steps", "time_steps", "paths")
 MAX_NODE_STEPS = 1e12
 MAX_PLANE_STEPS = 4096
 SOLVER_COSTS = {"psor": 30, "penalty": 5, "policy_iteration": 3}  # roughly, in direct sweeps
-# Default tolerances, as fractions of the product's scale. All other methods have 1e-6.
-PLANE_TOLERANCE = 1e-5
-MONTE_CARLO_TOLERANCE = 1e-3
 
 SETTINGS = (
-    Key(
-        "method",
-        "choice",
-        "How to solve. `auto` takes the fastest that fits.",
-        choices=("auto", *METHODS),
-        default="auto",
-    ),
+    Key("method", "choice", "How to solve. `auto` takes the fastest that fits.", default="auto"),
     Key("tolerance", "number", "The absolute error wanted in the price.", "currency", positive=True),
     Key("space_steps", "integer", "Mesh intervals, per dimension.", minimum=2, maximum=1e6),
     Key("time_steps", "integer", "Time steps from maturity to today.", minimum=1, maximum=1e7),
@@ -37,13 +31,7 @@ SETTINGS = (
         "The time scheme.",
         choices=("explicit", "implicit", "crank_nicolson", "theta", "rannacher", "bdf2", "tr_bdf2"),
     ),
-    Key(
-        "implicit_weight",
-        "number",
-        "The theta scheme's weight: 0 is explicit, 1 implicit.",
-        minimum=0,
-        maximum=1,
-    ),
+    Key("implicit_weight", "number", "The theta scheme's weight: 0 is explicit, 1 implicit.", minimum=0, maximum=1),
     Key(
         "coordinates",
         "choice",
@@ -59,24 +47,11 @@ SETTINGS = (
     ),
     Key("s_min", "number", "The lower end of the domain.", "currency", minimum=0),
     Key("s_max", "number", "The upper end of the domain.", "currency", positive=True),
+    Key("far_boundary", "choice", "The asymptotic value at the ends, or zero gamma.", choices=("dirichlet", "linear")),
     Key(
-        "far_boundary",
-        "choice",
-        "The asymptotic value at the ends, or zero gamma.",
-        choices=("dirichlet", "linear"),
+        "time_mesh", "choice", "Even steps, or short ones after maturity and each event.", choices=("uniform", "graded")
     ),
-    Key(
-        "time_mesh",
-        "choice",
-        "Even steps, or short ones after maturity and each event.",
-        choices=("uniform", "graded"),
-    ),
-    Key(
-        "convection",
-        "choice",
-        "The difference for the first derivative.",
-        choices=("central", "forward", "fitted"),
-    ),
+    Key("convection", "choice", "The difference for the first derivative.", choices=("central", "forward", "fitted")),
     Key("smoothing", "boolean", "Whether kinks and jumps of the payoff are treated."),
     Key(
         "lcp_solver",
@@ -93,30 +68,58 @@ SETTINGS = (
     Key("control_variate", "boolean", "Whether a payoff of known value corrects the estimate."),
 )
 
-# What each kind of method takes, beside `method` and `tolerance`.
-MARCH_SETTINGS = frozenset(
-    {"space_steps", "time_steps", "scheme", "implicit_weight", "time_mesh", "mesh", "mesh_width"}
-    | {"smoothing", "lcp_solver", "interpolation", "extrapolate"}
-)
-SPOT_MESH_SETTINGS = MARCH_SETTINGS | {"coordinates", "s_min", "s_max", "far_boundary"}
-TREE_SETTINGS = frozenset({"tree", "time_steps", "extrapolate"})
-MONTE_CARLO_SETTINGS = frozenset({"paths", "time_steps", "seed", "sampler", "antithetic", "control_variate"})
+
+@dataclass(frozen=True)
+class Settings(Columns):
+    """The keys above, but for the tolerance. What was left out is None or empty."""
+
+    method: str = ""
+    space_steps: np.ndarray | None = None
+    time_steps: np.ndarray | None = None
+    paths: np.ndarray | None = None
+    scheme: str = ""
+    implicit_weight: np.ndarray | None = None
+    coordinates: str = ""
+    mesh: str = ""
+    mesh_width: np.ndarray | None = None
+    s_min: np.ndarray | None = None
+    s_max: np.ndarray | None = None
+    far_boundary: str = ""
+    time_mesh: str = ""
+    convection: str = ""
+    smoothing: bool | None = None
+    lcp_solver: str = ""
+    interpolation: str = ""
+    extrapolate: bool | None = None
+    tree: str = ""
+    seed: np.ndarray | None = None
+    sampler: str = ""
+    antithetic: bool | None = None
+    control_variate: bool | None = None
+
+    def given(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray | bool) or value}
 
 
-def is_on_a_plane(cases: Batch) -> bool:
-    """Whether a mesh for these cases has two dimensions."""
-    return cases["product"] == "multi_asset" or (cases["product"] == "asian" and cases["exercise"] != "european")
+def first(column: np.ndarray | None, default: float) -> int:
+    """A whole-number setting on which the cases agree."""
+    return int(default if column is None else column[0])
 
 
-def check_settings(cases: Batch) -> Iterator[Fault]:
+def given_or(column: np.ndarray | None, default: np.ndarray) -> np.ndarray:
+    return default if column is None else column
+
+
+def settings_of(cases: Batch) -> Settings:
+    return Settings(**{name: cases[name] for name in cases.values.keys() & Settings.__dataclass_fields__})
+
+
+def check_settings(cases: Batch, plane: bool) -> Iterator[Fault]:
     """Conflicts between settings, whatever the product."""
     simulated = cases["method"] == "monte_carlo"
     for name in ("paths",) if simulated else RESOLUTION:
         if name in cases and "tolerance" in cases:
-            yield (
-                True,
-                f"tolerance and {name} exclude each other: give the accuracy or the resolution, not both",
-            )
+            yield (True, f"tolerance and {name} exclude each other: give the accuracy or the resolution, not both")
     if cases.get("scheme") == "theta" and "implicit_weight" not in cases:
         yield True, "scheme theta needs implicit_weight, from 0 (explicit) to 1 (implicit)"
     if "implicit_weight" in cases and cases.get("scheme", "theta") != "theta":
@@ -130,7 +133,6 @@ def check_settings(cases: Batch) -> Iterator[Fault]:
             cases["s_min"] == 0,
             "s_min must be above 0 in {coordinates} coordinates: raise it, or use spot coordinates",
         )
-    plane = is_on_a_plane(cases)
     if plane and "space_steps" in cases:
         yield (
             cases["space_steps"] > MAX_PLANE_STEPS,
@@ -144,12 +146,6 @@ def check_settings(cases: Batch) -> Iterator[Fault]:
     if cases.get("extrapolate") and cases["method"] != "tree":
         for name in ("space_steps", "time_steps"):
             if name in cases:
-                yield (
-                    cases[name] % 2 == 1,
-                    f"extrapolate also solves at half the steps: make {name} {{{name}}} even",
-                )
+                yield (cases[name] % 2 == 1, f"extrapolate also solves at half the steps: make {name} {{{name}}} even")
         if "space_steps" in cases:
-            yield (
-                cases["space_steps"] < 4,
-                "extrapolate also solves at half the steps: give space_steps of 4 or more",
-            )
+            yield (cases["space_steps"] < 4, "extrapolate also solves at half the steps: give space_steps of 4 or more")

@@ -2,25 +2,23 @@
 
 import numpy as np
 
-from bspipe.cases.batch import Batch
-from bspipe.models.black_scholes import schedule
+from bspipe.contracts.bond import Bond
 from bspipe.numerics.timeline import SAME_TIME, falls_at
 
 
-class Contract:
-    def __init__(self, cases: Batch) -> None:
-        self.cases, self.maturity = cases, cases["maturity"]
-        self.coupon = cases.numbers("coupon", 0.0) * cases["face"]
-        dates = np.sort(cases.get("coupon_times", np.empty((len(cases), 0))), axis=1)
-        if "coupon_frequency" in cases:
-            periods = int(np.ceil((self.maturity * cases["coupon_frequency"]).max())) + 1
-            dates = self.maturity[:, None] - np.arange(periods, -1, -1) / cases["coupon_frequency"][:, None]
+class BondDates:
+    def __init__(self, bond: Bond) -> None:
+        self.bond, self.maturity, self.coupon = bond, bond.maturity, bond.coupon
+        dates = np.sort(bond.coupon_dates, axis=1)
+        if bond.coupon_frequency is not None:
+            periods = int(np.ceil((self.maturity * bond.coupon_frequency).max())) + 1
+            dates = self.maturity[:, None] - np.arange(periods, -1, -1) / bond.coupon_frequency[:, None]
         self.coupon_times = np.where((dates > SAME_TIME) & (dates <= self.maturity[:, None] + SAME_TIME), dates, np.nan)
         # The first coupon listed accrues over a period as long as the second's; a lone one, from today.
         first = 2 * dates[:, :1] - dates[:, 1:2] if dates.shape[1] > 1 else np.zeros(dates.shape)
         self.accrual_starts = np.hstack([first, dates[:, :-1]])
-        self.put_times, self.call_times = schedule(cases, "put_times"), schedule(cases, "call_times")
-        self.notice_times = self.call_times - cases.numbers("call_notice", 0.0)[:, None]
+        self.put_times, self.call_times = bond.put.times, bond.call.times.copy()
+        self.notice_times = self.call_times - bond.call_notice[:, None]
         too_late = ~(self.notice_times > SAME_TIME)
         self.call_times[too_late] = self.notice_times[too_late] = np.nan
 
@@ -29,7 +27,7 @@ class Contract:
 
     def prices(self, side: str) -> np.ndarray:
         times = self.call_times if side == "call" else self.put_times
-        return np.broadcast_to(self.cases.get(f"{side}_prices", 0.0), times.shape) if times.size else times
+        return np.broadcast_to(self.bond.right(side).prices, times.shape) if times.size else times
 
     def coupon_at(self, time: np.ndarray) -> np.ndarray:
         return self.coupon * falls_at(self.coupon_times, time).sum(axis=1)

@@ -1,28 +1,83 @@
-"""Sensitivities to a parameter, by solving again with it moved."""
+"""Sensitivities on one asset, by solving again with a parameter moved."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, TypeVar
 
 import numpy as np
 
-from bspipe.cases.batch import Batch, Curve
+from bspipe.methods.families import Asians
+from bspipe.methods.problem import Problem
+from bspipe.models.black_scholes import BlackScholes
+from bspipe.models.one_asset import OneAsset
+
+Lognormal = TypeVar("Lognormal", bound=Problem[Any, BlackScholes])
+OnOneAsset = TypeVar("OnOneAsset", bound=Problem[Any, OneAsset])
+Moved = Callable[[np.ndarray], np.ndarray]  # the value after a shift
 
 
-def shifted(cases: Batch, name: str, shift: np.ndarray) -> Batch:
-    """The cases with a number moved, or the whole curve in its place."""
-    if name in cases:
-        return cases.replace(**{name: cases[name] + shift})
-    curve = cases[f"{name}_curve"]
-    return cases.replace(**{f"{name}_curve": Curve(curve.times, curve.values + shift[:, None])})
+def at_spot(cases: OnOneAsset, spot: np.ndarray) -> OnOneAsset:
+    return cases.under(replace(cases.model, spot=spot))
 
 
-def central_difference(value: Callable[[Batch], np.ndarray], cases: Batch, name: str, step: np.ndarray) -> np.ndarray:
+def with_rate_moved(cases: OnOneAsset, shift: np.ndarray) -> OnOneAsset:
+    return cases.under(replace(cases.model, rate=cases.model.rate.shifted(shift)))
+
+
+def with_volatility_moved(cases: Lognormal, shift: np.ndarray) -> Lognormal:
+    return cases.under(replace(cases.model, volatility=cases.model.volatility.shifted(shift)))
+
+
+def central_difference(value: Moved, step: np.ndarray) -> np.ndarray:
     """`value` must hold its mesh or its random numbers still, or the difference is mostly noise."""
-    return (value(shifted(cases, name, step)) - value(shifted(cases, name, -step))) / (2 * step)
+    return (value(step) - value(-step)) / (2 * step)
 
 
-def five_point(
-    value: Callable[[Batch], np.ndarray], cases: Batch, name: str, step: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+def five_point(value: Moved, step: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The slope and curvature to fourth order, for a smooth formula."""
-    a, b, c, d, e = (value(shifted(cases, name, k * step)) for k in range(-2, 3))
+    a, b, c, d, e = (value(k * step) for k in range(-2, 3))
     return (a - e + 8 * (d - b)) / (12 * step), (16 * (b + d) - a - e - 30 * c) / (12 * step**2)
+
+
+def bump_sizes(model: BlackScholes, fraction: float) -> tuple[np.ndarray, np.ndarray]:
+    """For the volatility and the rate: a fraction of what changes the price's shape, however little is left."""
+    maturity = np.where(model.horizon > 0, model.horizon, 1e-6)
+    volatility = model.deviation / np.sqrt(maturity)
+    volatility = np.where(volatility > 1e-9, volatility, 1e-3)
+    return fraction * volatility, fraction * np.minimum(np.minimum(0.1, 1 / maturity), volatility / np.sqrt(maturity))
+
+
+def vega_and_rho(
+    value: Callable[[Lognormal], np.ndarray],
+    cases: Lognormal,
+    fraction: float,
+    slope: Callable[[Moved, np.ndarray], np.ndarray] = central_difference,
+) -> dict[str, np.ndarray]:
+    volatility, rate = bump_sizes(cases.model, fraction)
+    vega = slope(lambda shift: value(with_volatility_moved(cases, shift)), volatility)
+    return {"vega": vega, "rho": slope(lambda shift: value(with_rate_moved(cases, shift)), rate)}
+
+
+def asian_greeks(
+    cases: Asians, value: Callable[[Asians], np.ndarray], share: np.ndarray | float
+) -> dict[str, np.ndarray]:
+    """Delta and gamma move a fixing of today with the spot. Theta holds the spot still and lets the average accrue."""
+    asian, spot = cases.contract, cases.model.spot
+    step, middle = share * spot, value(cases)
+
+    def slopes(held: Asians) -> tuple[np.ndarray, np.ndarray]:
+        low, high = (value(at_spot(held, spot + way * step)) for way in (-1, 1))
+        return (high - low) / (2 * step), (high - 2 * middle + low) / step**2
+
+    delta, gamma = ahead = slopes(cases)
+    if asian.fixing_times is not None and (asian.fixing_times == 0).any():
+        ahead = slopes(cases.of(replace(asian, fixed_today=spot)))
+    return {"delta": delta, "gamma": gamma, "theta": cases.model.theta(middle, *ahead)}
+
+
+def negligible_greeks(cases: Problem[Any, OneAsset]) -> dict[str, np.ndarray]:
+    """For each Greek, an error too small to refine for."""
+    amount, spot = 1e-7 * cases.contract.size(cases.model.spot), cases.model.spot
+    return {"delta": 10 * amount / spot, "gamma": 1e3 * amount / spot**2} | dict.fromkeys(
+        ("theta", "vega", "rho"), 3 * amount
+    )

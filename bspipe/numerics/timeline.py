@@ -47,3 +47,8 @@ def share_steps(durations: np.ndarray, steps: int, base: int, graded: bool) -> n
     spare = np.clip(np.floor(weights / weights[-1] * base + 0.5 + 1e-9) - taken, 0, base - intervals)
     edges = np.maximum.accumulate(spare, axis=0).astype(int) + taken
     return np.diff(edges, axis=0, prepend=0) * (steps // base)
+
+
+def happens(schedule: np.ndarray, time: np.ndarray) -> np.ndarray:
+    """The cases whose schedule holds `time[case]`."""
+    return falls_at(schedule, time).sum(axis=1) > 0

@@ -3,13 +3,21 @@
 import numpy as np
 
 from bspipe.cases.batch import Batch
-from bspipe.cases.settings import SOLVER_COSTS, TABLES, is_on_a_plane
-from bspipe.pricing.checking import default_tolerance
+from bspipe.cases.settings import SOLVER_COSTS, TABLES
+from bspipe.pricing.catalogue import problem_of, solver_of
 from bspipe.pricing.vocabulary import KEYS
 
 _NODE_STEP, _DRAW = 3e-9, 4e-8
 _BYTES_PER_ROW = 2500
 _BYTES_PER_TABLE = {"boundary": 1e5, "profile": 2e5, "surface": 6e5, "sample_paths": 6e5}
+
+
+def is_on_a_plane(cases: Batch) -> bool:
+    return solver_of(cases).plane(problem_of(cases))
+
+
+def default_tolerance(cases: Batch) -> np.ndarray:
+    return problem_of(cases.replace(tolerance=None)).tolerance
 
 
 def seconds(cases: Batch, outputs: frozenset[str], fine_reference: bool) -> np.ndarray:

@@ -24,13 +24,13 @@ class Job:
     fine_references: bool
 
     def run(self, threads: int) -> None:
-        from bspipe.pricing.catalogue import pricer
+        from bspipe.pricing.catalogue import solver_of
         from bspipe.pricing.solving import solve_checked
         from bspipe.pricing.warming import kernels_for, warm_up
 
         warm_up(kernels_for(self.checked.ready))
         for cases in self.checked.ready:
-            pricer(cases["product"], cases["method"])  # imported now, to stay out of the timings
+            solver_of(cases).load()  # imported now, to stay out of the timings
         solved = solve_checked(self.checked, self.outputs, threads, "best" if self.fine_references else "cheap")
         tables = output_tables(solved)
         with atomically() as staging:

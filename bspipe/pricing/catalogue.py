@@ -1,37 +1,67 @@
-"""Which module prices what. Each has `solve(cases: Batch, outputs: frozenset[str]) -> Solution`."""
+"""Every contract, model and method. A checked batch becomes a typed problem here, and finds its solvers."""
 
-from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
-from importlib import import_module
+from typing import Any
+
+import numpy as np
 
 from bspipe.cases.batch import Batch
-from bspipe.methods.solution import Solution
+from bspipe.cases.declaration import Declaration
+from bspipe.cases.settings import settings_of
+from bspipe.contracts.asian import ASIAN
+from bspipe.contracts.barrier import BARRIER
+from bspipe.contracts.bond import BOND
+from bspipe.contracts.digital import DIGITAL
+from bspipe.contracts.multi_asset import MULTI_ASSET
+from bspipe.contracts.vanilla import VANILLA
+from bspipe.methods import analytic, integral, mesh, monte_carlo, tree
+from bspipe.methods.problem import Problem, Solver
+from bspipe.models.black_scholes import BLACK_SCHOLES
+from bspipe.models.correlated import CORRELATED
+from bspipe.models.short_rate.parameters import SHORT_RATES
 
-Pricer = Callable[[Batch, frozenset[str]], Solution]
-
-_ONE_ASSET = {
-    "analytic": "analytic.one_asset",
-    "integral": "integral.american",
-    "fd": "mesh.one_asset.solver",
-    "fem": "mesh.one_asset.solver",
-    "tree": "tree.trees",
-    "monte_carlo": "monte_carlo.one_asset",
-}
-_MODULES = {
-    "vanilla": _ONE_ASSET,
-    "digital": _ONE_ASSET,
-    "barrier": _ONE_ASSET,
-    "asian": {"analytic": "analytic.asian", "fd": "mesh.asian.solver", "monte_carlo": "monte_carlo.asian"},
-    "multi_asset": {
-        "analytic": "analytic.two_assets",
-        "fd": "mesh.two_assets",
-        "monte_carlo": "monte_carlo.multi_asset",
-    },
-    "bond": {"analytic": "analytic.bond", "fd": "mesh.bond.solver", "fem": "mesh.bond.solver"},
-}
+PRODUCTS = {product.name: product for product in (VANILLA, DIGITAL, BARRIER, ASIAN, MULTI_ASSET, BOND)}
+MODELS = (BLACK_SCHOLES, CORRELATED, *SHORT_RATES)
+# Fastest first, which is the order that `auto` tries them in.
+SOLVERS = (*analytic.SOLVERS, *integral.SOLVERS, *mesh.SOLVERS, *tree.SOLVERS, *monte_carlo.SOLVERS)
+METHODS = tuple(dict.fromkeys(solver.method for solver in SOLVERS))
 
 
 @cache
-def pricer(product: str, method: str) -> Pricer:
-    """Imported on first use, so that a job loads only the kernels it runs."""
-    return import_module(f"bspipe.methods.{_MODULES[product][method]}").solve
+def models_for(product: str) -> dict[str, Declaration]:
+    return {model.name: model for model in MODELS if model.underlying == PRODUCTS[product].underlying}
+
+
+def model_of(cases: Batch) -> Declaration | None:
+    return models_for(cases["product"]).get(cases.get("model", BLACK_SCHOLES.name))
+
+
+def problem_of(cases: Batch) -> Problem[Any, Any]:
+    """For checked cases. The tolerance is NaN where neither it nor a method that could set it is given."""
+    model = model_of(cases)
+    assert model
+    tolerance = cases.numbers("tolerance", np.nan)
+    problem = Problem(PRODUCTS[cases["product"]].build(cases), model.build(cases), settings_of(cases), tolerance)
+    solver = None if "tolerance" in cases else solvers_for(problem).get(problem.settings.method)
+    return replace(problem, tolerance=default_tolerance(cases, problem, solver)) if solver else problem
+
+
+def solvers_for(problem: Problem[Any, Any]) -> dict[str, Solver]:
+    """By method, fastest first."""
+    classes: tuple[type, type] = type(problem.contract), type(problem.model)
+    return _solvers_for(*classes)
+
+
+@cache
+def _solvers_for(contract: type, model: type) -> dict[str, Solver]:
+    return {s.method: s for s in SOLVERS if issubclass(contract, s.contract) and issubclass(model, s.model)}
+
+
+def default_tolerance(cases: Batch, problem: Problem[Any, Any], solver: Solver) -> np.ndarray:
+    return solver.tolerance(problem) * PRODUCTS[cases["product"]].scale(cases)
+
+
+def solver_of(cases: Batch) -> Solver:
+    """For checked cases that name their method."""
+    return solvers_for(problem_of(cases))[cases["method"]]

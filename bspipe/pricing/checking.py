@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from bspipe.cases.batch import Batch
+from bspipe.cases.declaration import Declaration, Product
 from bspipe.cases.errors import CaseError, Fault, did_you_mean, listed
-from bspipe.cases.product import Method, Product
 from bspipe.cases.settings import OUTPUTS, check_settings
+from bspipe.methods.problem import Problem, Solver
+from bspipe.pricing.catalogue import PRODUCTS, model_of, models_for, problem_of, solvers_for
 from bspipe.pricing.reading import read_cases
-from bspipe.pricing.vocabulary import KEYS, PRODUCTS, SETTING_NAMES, unknown_key
+from bspipe.pricing.vocabulary import KEYS, SETTING_NAMES, unknown_key
 
 _FOR_EVERY_METHOD = frozenset({"method", "tolerance"})
 _PLACEHOLDER = re.compile(r"\{(\w+)\}")
@@ -61,11 +63,11 @@ def check_cases(
     checked = Checked(faults=faults | dict(known_faults or {}))
     for cases in batches:
         cases = checked.sift(cases, ()).with_defaults(product="vanilla", method="auto")
-        product = PRODUCTS[cases["product"]]
-        if cases and (cases := checked.sift(cases, _check_keys(cases, product))):
-            cases = product.complete(cases)
-            if cases := checked.sift(cases, product.check(cases)):
-                _assign_methods(cases, product, outputs, checked)
+        product, model = PRODUCTS[cases["product"]], model_of(cases)
+        if cases and (cases := checked.sift(cases, _check_keys(cases, product, model))) and model:
+            cases = product.complete(model.complete(cases))
+            if cases := checked.sift(cases, (*product.check(cases), *model.check(cases))):
+                _assign_methods(cases, outputs, checked)
     return checked
 
 
@@ -87,81 +89,73 @@ def describe(text: str, cases: Batch, position: Any) -> str:
     return _PLACEHOLDER.sub(value, text)
 
 
-def covered(cases: Batch, method: Method) -> np.ndarray:
-    """The cases whose contract the method can price."""
-    gaps = np.zeros(len(cases), bool)
-    for mask, _ in method.gaps(cases):
-        gaps |= mask
-    return ~gaps
-
-
-def strangers(cases: Batch, method: Method) -> list[str]:
+def strangers(cases: Batch, solver: Solver) -> list[str]:
     """The given settings that the method has no use for."""
-    return sorted((cases.values.keys() & SETTING_NAMES) - method.settings - _FOR_EVERY_METHOD)
+    return sorted((cases.values.keys() & SETTING_NAMES) - solver.settings - _FOR_EVERY_METHOD)
 
 
-def default_tolerance(cases: Batch) -> np.ndarray:
-    product = PRODUCTS[cases["product"]]
-    return product.method(cases["method"]).tolerance(cases) * product.scale(cases)
+def keys_of(product: str) -> frozenset[str]:
+    """Those that apply to it under some model."""
+    return PRODUCTS[product].names.union({"product", "model"}, *(model.names for model in models_for(product).values()))
 
 
-def _check_keys(cases: Batch, product: Product) -> Iterator[Fault]:
-    for name in sorted(cases.values.keys() - product.names - SETTING_NAMES - {"product"}):
-        owners = listed(other.name for other in PRODUCTS.values() if name in other.names)
-        yield True, f"{name} does not apply to product {product.name}: remove it, or set product to {owners}"
-    if missing := product.missing(cases):
-        yield (
-            True,
-            f"missing {listed(missing, 'and')}: product {product.name} needs {'them' if missing[1:] else 'it'}",
-        )
+def _check_keys(cases: Batch, product: Product, model: Declaration | None) -> Iterator[Fault]:
+    models = models_for(product.name)
+    own = product.names | model.names if model else keys_of(product.name)
+    for name in sorted(cases.values.keys() - own - SETTING_NAMES - {"product", "model"}):
+        if model and (takers := [other.name for other in models.values() if name in other.names]):
+            yield True, f"{name} does not apply to model {model.name}: remove it, or set model to {listed(takers)}"
+        else:
+            owners = listed(other for other in PRODUCTS if name in keys_of(other))
+            yield True, f"{name} does not apply to product {product.name}: remove it, or set product to {owners}"
+    if model is None and "model" in cases:
+        yield True, f"model {{model}} does not apply to product {product.name}: use {listed(models)}"
+    if missing := product.missing(cases) + (model.missing(cases) if model else ["model"] * ("model" not in cases)):
+        yield True, f"missing {listed(missing, 'and')}: product {product.name} needs {'them' if missing[1:] else 'it'}"
 
 
-def _assign_methods(cases: Batch, product: Product, outputs: Collection[str], checked: Checked) -> None:
-    automatic = cases["method"] == "auto"
-    for part, method in _choose(cases, product, outputs) if automatic else [(cases, cases["method"])]:
+def _assign_methods(cases: Batch, outputs: Collection[str], checked: Checked) -> None:
+    automatic, problem = cases["method"] == "auto", problem_of(cases)
+    for mask, method in _choose(cases, problem, outputs) if automatic else [(None, cases["method"])]:
+        part, own = (cases, problem) if mask is None else (cases.take(mask), problem.take(mask))
         part = part.replace(method=method)
-        if part := checked.sift(part, _check_method(part, product)):
+        if part := checked.sift(part, _check_method(part, own)):
             checked.ready.append(part)
             checked.automatic.append(automatic)
 
 
-def _choose(cases: Batch, product: Product, outputs: Collection[str]) -> Iterator[tuple[Batch, str]]:
+def _choose(
+    cases: Batch, problem: Problem[Any, Any], outputs: Collection[str]
+) -> Iterator[tuple[np.ndarray | None, str]]:
     """The fastest method that takes the settings and covers the case; if there is one, that gives the outputs."""
-    wanted = set(outputs) - {"sample_paths"}
-    fitting = [method for method in product.methods if not strangers(cases, method)]
-    for method in sorted(fitting, key=lambda method: len(wanted - method.outputs)):
-        mask = covered(cases, method)
-        if mask.all():
-            yield cases, method.name
-            return
-        if mask.any():
-            yield cases.take(mask), method.name
-            cases = cases.take(~mask)
+    wanted, solvers = set(outputs) - {"sample_paths"}, solvers_for(problem).values()
+    left = np.ones(len(cases), bool)
+    for solver in sorted((s for s in solvers if not strangers(cases, s)), key=lambda s: len(wanted - s.outputs)):
+        if (mask := left & solver.covers(problem)).any():
+            yield None if mask.all() else mask, solver.method
+            if not (left := left & ~mask).any():
+                return
     # None fits: the nearest one's checks will say why.
-    yield (
-        cases,
-        min(product.methods, key=lambda m: (len(strangers(cases, m)), not covered(cases, m).all())).name,
-    )
+    nearest = min(solvers, key=lambda s: (len(strangers(cases, s)), not s.covers(problem)[left].all()), default=None)
+    yield left, nearest.method if nearest else "auto"
 
 
-def _check_method(cases: Batch, product: Product) -> Iterator[Fault]:
-    name = cases["method"]
-    method = next((method for method in product.methods if method.name == name), None)
-    for mask, gap in method.gaps(cases) if method else [(True, f"product {product.name}")]:
+def _check_method(cases: Batch, problem: Problem[Any, Any]) -> Iterator[Fault]:
+    name, solvers = cases["method"], solvers_for(problem)
+    solver = solvers.get(name)
+    whole = "product {product}" + " under model {model}" * ("model" in cases and cases["product"] != "bond")
+    for mask, gap in solver.gaps(problem) if solver else [(True, whole)]:
         if mask is True or (mask is not False and mask.any()):
-            able = {other.name: covered(cases, other) for other in product.methods}
+            able = {method: other.covers(problem) for method, other in solvers.items()}
             for index, _ in cases.split(*able.values()):
                 names = [other for other, covers in able.items() if covers[index[0]]]
                 remedy = f"use {listed(names)}" if names else "no method does"
-                yield (
-                    np.isin(np.arange(len(cases)), index) & mask,
-                    f"method {name} does not cover {gap}: {remedy}",
-                )
-    if method is None:
+                yield np.isin(np.arange(len(cases)), index) & mask, f"method {name} does not cover {gap}: {remedy}"
+    if solver is None:
         return
-    for setting in strangers(cases, method):
-        takers = [other.name for other in product.methods if setting in other.settings]
+    for setting in strangers(cases, solver):
+        takers = [method for method, other in solvers.items() if setting in other.settings]
         remedy = f", or set method to {listed(takers)}" if takers else ""
-        yield True, f"{setting} does not apply to method {name} for product {product.name}: remove it{remedy}"
-    yield from check_settings(cases)
-    yield from method.check(cases)
+        yield True, f"{setting} does not apply to method {name} for product {{product}}: remove it{remedy}"
+    yield from check_settings(cases, solver.plane(problem))
+    yield from solver.check(problem)

@@ -1,61 +1,54 @@
 """A checked batch goes to its pricer, and what comes back is checked in turn."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from bspipe.cases.batch import Batch
 from bspipe.cases.errors import CaseError, listed
-from bspipe.cases.product import Method
+from bspipe.methods.problem import Problem
 from bspipe.methods.solution import OK, Solution
-from bspipe.pricing.catalogue import pricer
-from bspipe.pricing.checking import covered, default_tolerance, strangers
-from bspipe.pricing.vocabulary import PRODUCTS
+from bspipe.pricing.catalogue import problem_of, solvers_for
+from bspipe.pricing.checking import strangers
 
 
 def solve_batch(cases: Batch, outputs: frozenset[str] = frozenset(), automatic: bool = False) -> Solution:
     """Solves cases that name their method. Never raises for one case's sake: it gets a status."""
-    method = PRODUCTS[cases["product"]].method(cases["method"])
-    solution = _guarded(_with_tolerance(cases), outputs & (method.outputs | {"max_error"}))
+    problem = problem_of(cases)
+    given = solvers_for(problem)[cases["method"]].outputs
+    solution = _guarded(problem, cases.get("market_price"), outputs & (given | {"max_error"}))
     if automatic and solution.notes:
-        _try_the_mesh(cases, outputs, solution)
+        _try_the_mesh(cases, problem, outputs, solution)
     if "sample_paths" in outputs and cases["product"] != "bond":
         from bspipe.methods.monte_carlo.sample_paths import add_sample_paths
 
-        add_sample_paths(cases, solution)
-    for message in missing_outputs(cases, outputs):
+        add_sample_paths(problem, solution)
+    for message in missing_outputs(cases, outputs - given):
         solution.flag(solution.has_status(OK), OK, message)
     return solution
 
 
 def missing_outputs(cases: Batch, outputs: frozenset[str]) -> Iterator[str]:
     """A message for each output that the cases' method does not give."""
-    product = PRODUCTS[cases["product"]]
-    for name in sorted(outputs - product.method(cases["method"]).outputs - {"max_error"}):
-        if name != "sample_paths" or product.name == "bond":
-            givers = [method.name for method in product.methods if name in method.outputs]
-            remedy = f"use {listed(givers)}" if givers else f"product {product.name} has none"
+    for name in sorted(outputs - {"max_error"}):
+        givers = [method for method, solver in solvers_for(problem_of(cases)).items() if name in solver.outputs]
+        if cases["method"] not in givers and (name != "sample_paths" or cases["product"] == "bond"):
+            remedy = f"use {listed(givers)}" if givers else f"product {cases['product']} has none"
             yield f"method {cases['method']} gives no {name}: {remedy}"
 
 
-def _with_tolerance(cases: Batch) -> Batch:
-    fixed = ("paths",) if cases["method"] == "monte_carlo" else ("space_steps", "time_steps")
-    if "tolerance" in cases or any(name in cases for name in fixed):
-        return cases
-    return cases.replace(tolerance=default_tolerance(cases))
-
-
-def _guarded(cases: Batch, outputs: frozenset[str]) -> Solution:
-    """If the batch raises, its halves are tried apart, so that only the cases at fault fail."""
+def _guarded(cases: Problem[Any, Any], quotes: np.ndarray | None, outputs: frozenset[str]) -> Solution:
+    """If the batch raises, its halves are tried apart, so that only the cases at fault fail. MemoryError passes."""
     try:
         # Overflow in one lane must not stop the others; the results are checked instead.
         with np.errstate(all="ignore"):
-            solution = _solve(cases, outputs)
-    except (CaseError, ArithmeticError, MemoryError, np.linalg.LinAlgError) as error:
+            solution = _solve(cases, quotes, outputs)
+    except (CaseError, ArithmeticError, np.linalg.LinAlgError) as error:
         solution = Solution(len(cases))
         if len(cases) > 1:
             for half in np.array_split(np.arange(len(cases)), 2):
-                solution.absorb(half, _guarded(cases.take(half), outputs))
+                solution.absorb(half, _guarded(cases.take(half), None if quotes is None else quotes[half], outputs))
         elif isinstance(error, CaseError):
             solution.flag(np.arange(1), "invalid", str(error))
         else:
@@ -72,28 +65,30 @@ def _guarded(cases: Batch, outputs: frozenset[str]) -> Solution:
             broken, "failed", "the solve overflowed or did not settle: leave the settings out, or try another method"
         )
         solution.set(price=np.where(broken, np.nan, solution["price"]))
-    if "tolerance" in cases and "tolerance" not in solution:
-        solution.set(tolerance=cases["tolerance"])
+    if cases.refines and "tolerance" not in solution:
+        solution.set(tolerance=cases.tolerance)
     return solution
 
 
-def _solve(cases: Batch, outputs: frozenset[str]) -> Solution:
-    if "market_price" in cases:
-        from bspipe.pricing.implied import solve
-
+def _solve(cases: Problem[Any, Any], quotes: np.ndarray | None, outputs: frozenset[str]) -> Solution:
+    solve = solvers_for(cases)[cases.settings.method].load()
+    if quotes is None:
         return solve(cases, outputs)
-    return pricer(cases["product"], cases["method"])(cases, outputs)
+    from bspipe.pricing import implied
+
+    return implied.solve(cases, quotes, solve, outputs)
 
 
-def _try_the_mesh(cases: Batch, outputs: frozenset[str], solution: Solution) -> None:
+def _try_the_mesh(cases: Batch, problem: Problem[Any, Any], outputs: frozenset[str], solution: Solution) -> None:
     """Where `auto`'s first choice fell short, finite differences get a turn, and the better result stays."""
-    mesh: Method = PRODUCTS[cases["product"]].method("fd")
-    if cases["method"] not in ("analytic", "integral") or strangers(cases, mesh):
+    mesh = solvers_for(problem).get("fd")
+    if cases["method"] in ("fd", "fem", "tree", "monte_carlo") or mesh is None or strangers(cases, mesh):
         return
-    short = np.flatnonzero(solution.has_status("inaccurate", "failed") & covered(cases, mesh))
+    short = np.flatnonzero(solution.has_status("inaccurate", "failed") & mesh.covers(problem))
     if not len(short):
         return
-    second = _guarded(_with_tolerance(cases.take(short).replace(method="fd")), outputs & mesh.outputs)
+    again = cases.take(short).replace(method="fd")
+    second = _guarded(problem_of(again), again.get("market_price"), outputs & mesh.outputs)
     better = second.has_status(OK) | (
         second["error_estimate"] < np.nan_to_num(solution["error_estimate"][short], nan=np.inf)
     )

@@ -1,25 +1,32 @@
 """The volatility at which a method's price meets a quote, for a whole table of quotes at once."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
-from bspipe.cases.batch import Batch
 from bspipe.cases.keys import VOLATILITY
 from bspipe.methods.analytic import one_asset as analytic
+from bspipe.methods.bumping import at_spot
 from bspipe.methods.certain import certain_value
+from bspipe.methods.families import Options
+from bspipe.methods.problem import Solve
 from bspipe.methods.solution import OK, Solution
-from bspipe.pricing.catalogue import pricer
+from bspipe.numerics.steps import Steps
 
 _MOST_ITERATIONS = 100
 _WANTED, _USELESS = 1e-6, 1e-3  # errors in the volatility
 
 
-def solve(cases: Batch, outputs: frozenset[str]) -> Solution:
-    quote, contracts = cases["market_price"], cases.replace(market_price=None, volatility=0.0)
+def at_volatility(cases: Options, volatility: np.ndarray) -> Options:
+    return cases.under(replace(cases.model, volatility=Steps.constant(volatility)))
+
+
+def solve(cases: Options, quote: np.ndarray, price: Solve[Options], outputs: frozenset[str]) -> Solution:
+    contracts = at_volatility(cases, np.zeros(len(cases)))
     least, most = certain_value(contracts), _upper_bound(contracts)
     solution = Solution(len(cases), implied_volatility=np.nan)
-    ended = cases["maturity"] == 0
+    ended = cases.contract.maturity == 0
     solution.flag(ended, "no_solution", "at maturity 0 the price does not depend on volatility: check the maturity")
     for broken, bound, words in (
         (quote <= least * (1 + 1e-14), least, "not above the lower bound {:.10g}, the value with no volatility"),
@@ -32,41 +39,45 @@ def solve(cases: Batch, outputs: frozenset[str]) -> Solution:
         solution.flag(at, "no_solution", messages)
     index = np.flatnonzero(solution.has_status(OK))
     if len(index):
-        solution.absorb(index, _invert(contracts.take(index), quote[index], least[index], outputs))
+        solution.absorb(index, _invert(contracts.take(index), quote[index], least[index], price, outputs))
     return solution
 
 
-def _upper_bound(cases: Batch) -> np.ndarray:
+def _upper_bound(cases: Options) -> np.ndarray:
     """A put can pay no more than the strike, and a call no more than the asset."""
-    if cases["kind"] == "put":
-        return certain_value(cases.replace(spot=0.0))
-    cash = cases.get("dividend_type") == "cash"
-    return certain_value(cases.replace(strike=0.0, **({"dividend_times": None} if cash else {})))
+    if cases.contract.sign < 0:
+        return certain_value(at_spot(cases, 0 * cases.model.spot))
+    nothing = 0 * cases.contract.strike
+    cases = cases.under(replace(cases.model, dividend_type="")) if cases.model.dividend_type == "cash" else cases
+    return certain_value(cases.of(replace(cases.contract, strike=nothing, cash=nothing)))
 
 
-def _invert(cases: Batch, quote: np.ndarray, least: np.ndarray, outputs: frozenset[str]) -> Solution:
+def _invert(
+    cases: Options, quote: np.ndarray, least: np.ndarray, price: Solve[Options], outputs: frozenset[str]
+) -> Solution:
     def formula(index: np.ndarray, volatility: np.ndarray) -> np.ndarray:
-        return analytic.closed_form(cases.take(index).replace(volatility=volatility), cases["spot"][index])
+        return analytic.closed_form(at_volatility(cases.take(index), volatility), cases.model.spot[index])
 
     # The formula, moved to the same lower bound, gives the start and the first slope; or the answer itself.
     everyone = np.arange(len(cases))
     european = formula(everyone, np.full(len(cases), 1e-300))
-    start = np.sqrt(2 * np.abs(np.log(cases["spot"] / cases["strike"])) / cases["maturity"]).clip(0.2, 2)
-    proxy = quote if cases["method"] == "analytic" else quote - least + european
-    volatility, _ = _root(formula, proxy, start, 0.4 * cases["spot"] * np.sqrt(cases["maturity"]), 2e-16 * quote)
+    start = np.sqrt(2 * np.abs(np.log(cases.model.spot / cases.contract.strike)) / cases.contract.maturity).clip(0.2, 2)
+    proxy = quote if cases.settings.method == "analytic" else quote - least + european
+    volatility, _ = _root(
+        formula, proxy, start, 0.4 * cases.model.spot * np.sqrt(cases.contract.maturity), 2e-16 * quote
+    )
     vega = (formula(everyone, volatility * 1.0001) - formula(everyone, volatility)) / (1e-4 * volatility)
-    price = pricer(cases["product"], cases["method"])
-    asked = cases.get("tolerance")
-    if asked is not None and cases["method"] == "integral":
-        cases = cases.replace(tolerance=np.minimum(asked, np.maximum(_WANTED * vega, 1e-10 * cases["strike"])))
-    if cases["method"] != "analytic":
+    asked = cases.tolerance if cases.refines else None
+    if asked is not None and cases.settings.method == "integral":
+        cases = replace(cases, tolerance=np.minimum(asked, np.maximum(_WANTED * vega, 1e-10 * cases.contract.strike)))
+    if cases.settings.method != "analytic":
 
         def method(index: np.ndarray, trial: np.ndarray) -> np.ndarray:
-            return price(cases.take(index).replace(volatility=trial), frozenset())["price"]
+            return price(at_volatility(cases.take(index), trial), frozenset())["price"]
 
-        slack = np.minimum(_WANTED * vega, cases.get("tolerance", np.inf)) / 10
+        slack = np.minimum(_WANTED * vega, cases.tolerance if cases.refines else np.inf) / 10
         volatility, vega = _root(method, quote, volatility.clip(0.01, 3), vega, slack, 1e-8)
-    solution = price(cases.replace(volatility=volatility), outputs - {"max_error"})
+    solution = price(at_volatility(cases, volatility), outputs - {"max_error"})
     miss = np.abs(solution["price"] - quote)
     beyond = (volatility > 0.999 * VOLATILITY.maximum) & (solution["price"] < quote)
     solution.flag(beyond, "no_solution", "market_price is above the upper bound set by volatility 10: check the quote")

@@ -6,9 +6,9 @@ import numpy as np
 
 from bspipe.cases.batch import Batch, Curve
 from bspipe.methods.solution import OK, Solution
-from bspipe.pricing.checking import covered
+from bspipe.pricing.catalogue import default_tolerance, problem_of, solvers_for
 from bspipe.pricing.dispatch import solve_batch
-from bspipe.pricing.vocabulary import PRODUCTS, SETTING_NAMES
+from bspipe.pricing.vocabulary import SETTING_NAMES
 
 # Best first, each with its tolerance as a fraction of the method's default.
 _REFERENCES = {"analytic": 1.0, "integral": 1e-3, "fd": 0.1}
@@ -22,17 +22,17 @@ def add_references(cases: Batch, solution: Solution, outputs: frozenset[str], fi
     """
     if "market_price" in cases:
         return
-    product = PRODUCTS[cases["product"]]
     contracts = Batch(cases.rows, {k: v for k, v in cases.values.items() if k not in SETTING_NAMES})
     waiting = np.isfinite(solution["price"])
-    methods = {method.name: method for method in product.methods}
+    problem = problem_of(contracts)
+    methods = solvers_for(problem)
     for name, fraction in _REFERENCES.items():
         if name not in methods or (name == "fd" and not fine_mesh):
             continue
-        index = np.flatnonzero(waiting & covered(contracts, methods[name]))
+        index = np.flatnonzero(waiting & methods[name].covers(problem))
         if not len(index):
             continue
-        tolerance = fraction * methods[name].tolerance(contracts) * product.scale(contracts)
+        tolerance = fraction * default_tolerance(contracts, problem, methods[name])
         if name == "integral" != cases["method"] and "tolerance" in solution:
             tolerance = np.fmax(tolerance, solution["tolerance"] / _MARGIN)
         wanted = outputs & {"boundary"} if name == "integral" else frozenset()

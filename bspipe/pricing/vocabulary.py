@@ -1,18 +1,31 @@
-"""All products and all keys, in the order that results show them."""
+"""All keys, in the order that results show them."""
+
+from dataclasses import replace
 
 from bspipe.cases.errors import did_you_mean, nearest
 from bspipe.cases.keys import Key
 from bspipe.cases.settings import SETTINGS
-from bspipe.contracts.asian import ASIAN
-from bspipe.contracts.bond import BOND
-from bspipe.contracts.multi_asset import MULTI_ASSET
-from bspipe.contracts.option import BARRIER, DIGITAL, VANILLA
+from bspipe.pricing.catalogue import METHODS, MODELS, PRODUCTS
 
-PRODUCTS = {product.name: product for product in (VANILLA, DIGITAL, BARRIER, ASIAN, MULTI_ASSET, BOND)}
-
-_PRODUCT = Key("product", "choice", "What is priced.", choices=tuple(PRODUCTS), default="vanilla")
-_CONTRACT_KEYS = (key for product in PRODUCTS.values() for key in product.keys)
-KEYS = {key.name: key for key in (_PRODUCT, *_CONTRACT_KEYS, *SETTINGS)}
+# Stored tables begin with these columns, in this order. Any other key follows them, ahead of the settings.
+_FIRST = """product maturity valuation_date kind strike rate exercise exercise_times spot volatility dividend_yield
+rate_curve volatility_curve dividend_yield_curve dividend_times dividend_amounts dividend_type market_price
+lower_barrier upper_barrier knock rebate monitoring_times average strike_type fixing_times averaging_start past_average
+payoff spots volatilities dividend_yields weights correlation correlation_matrix lower_barriers upper_barriers model
+short_rate mean_reversion long_run_mean volatility_exponent market_price_of_risk zero_curve"""
+_DECLARED = (
+    Key("product", "choice", "What is priced.", choices=tuple(PRODUCTS), default="vanilla"),
+    Key(
+        "model",
+        "choice",
+        "How the market moves. Left out, an option's is black_scholes.",
+        choices=tuple(dict.fromkeys(model.name for model in MODELS)),
+    ),
+    *(key for declaration in (*PRODUCTS.values(), *MODELS) for key in declaration.keys),
+    *(replace(key, choices=("auto", *METHODS)) if key.name == "method" else key for key in SETTINGS),
+)
+_BY_NAME = {key.name: key for key in _DECLARED}
+KEYS = {name: _BY_NAME[name] for name in _FIRST.split()} | _BY_NAME
 SETTING_NAMES = frozenset(key.name for key in SETTINGS)
 
 _OTHER_NAMES = {

@@ -2,27 +2,27 @@
 
 import numpy as np
 
-from bspipe.cases.batch import Batch
-from bspipe.contracts.averaging import Averaging, bumped_greeks, spot_greeks
+from bspipe.contracts.averaging import Averaging
+from bspipe.methods.bumping import asian_greeks, vega_and_rho
+from bspipe.methods.families import Asians, averaging_of
 from bspipe.methods.solution import Solution
-from bspipe.models import black_scholes as market
 from bspipe.numerics.black import black
 
 # Of the weights still to come: Σ wᵢ tᵢ, and Σ wᵢ wⱼ min(tᵢ, tⱼ).
 Moments = tuple[np.ndarray, np.ndarray]
 
 
-def solve(cases: Batch, outputs: frozenset[str]) -> Solution:
+def solve(cases: Asians, outputs: frozenset[str]) -> Solution:
     price = _value(cases)
-    solution = Solution(len(cases), price=price, error_estimate=4e-15 * (cases["spot"] + price))
+    solution = Solution(len(cases), price=price, error_estimate=4e-15 * (cases.model.spot + price))
     if "greeks" in outputs:
-        share = np.clip(5e-4 * market.deviation(cases), 1e-6, 1e-3)
-        solution.set(**spot_greeks(cases, _value, share), **bumped_greeks(cases, _value, 1e-4))
+        share = np.clip(5e-4 * cases.model.deviation, 1e-6, 1e-3)
+        solution.set(**asian_greeks(cases, _value, share), **vega_and_rho(_value, cases, 1e-4))
     return solution
 
 
-def _value(cases: Batch) -> np.ndarray:
-    averaging = Averaging(cases)
+def _value(cases: Asians) -> np.ndarray:
+    averaging = averaging_of(cases)
     return geometric_value(cases, averaging, moments(averaging))
 
 
@@ -41,22 +41,21 @@ def moments(averaging: Averaging) -> Moments:
     return weight * (averaging.start + length / 2), weight**2 * (averaging.start + length / 3)
 
 
-def log_mean(cases: Batch, averaging: Averaging, first_moment: np.ndarray) -> np.ndarray:
+def log_mean(cases: Asians, averaging: Averaging, first_moment: np.ndarray) -> np.ndarray:
     """The mean of ln G."""
-    drift = cases["rate"] - cases["dividend_yield"] - cases["volatility"] ** 2 / 2
+    drift = cases.model.rate.now - cases.model.dividend_yield.now - cases.model.volatility.now**2 / 2
     known = averaging.known
-    return known * np.log(averaging.so_far) + (1 - known) * np.log(cases["spot"]) + drift * first_moment
+    return known * np.log(averaging.so_far) + (1 - known) * np.log(cases.model.spot) + drift * first_moment
 
 
-def geometric_value(cases: Batch, averaging: Averaging, weighted_times: Moments) -> np.ndarray:
+def geometric_value(cases: Asians, averaging: Averaging, weighted_times: Moments) -> np.ndarray:
+    asian, model = cases.contract, cases.model
     first, second = weighted_times
-    variance, maturity = cases["volatility"] ** 2, cases["maturity"]
+    variance, maturity = model.volatility.now**2, asian.maturity
     average = np.exp(log_mean(cases, averaging, first) + variance * second / 2)
-    if "strike" in cases:
-        value = black(market.sign(cases), average, cases["strike"], np.sqrt(variance * second))
+    if asian.strike is not None:
+        value = black(asian.sign, average, asian.strike, np.sqrt(variance * second))
     else:
-        forward = cases["spot"] * np.exp((cases["rate"] - cases["dividend_yield"]) * maturity)
-        value = black(
-            market.sign(cases), forward, average, np.sqrt(variance * np.maximum(maturity + second - 2 * first, 0))
-        )
-    return np.exp(-cases["rate"] * maturity) * value
+        forward = model.spot * np.exp((model.rate.now - model.dividend_yield.now) * maturity)
+        value = black(asian.sign, forward, average, np.sqrt(variance * np.maximum(maturity + second - 2 * first, 0)))
+    return np.exp(-model.rate.now * maturity) * value

@@ -3,11 +3,9 @@
 import numpy as np
 from scipy.special import ndtr, owens_t
 
-from bspipe.cases.batch import Batch
-from bspipe.contracts.multi_asset import correlations
-from bspipe.methods.several_assets import after_ended_cases, bumped_greeks, weights
+from bspipe.methods.families import Baskets
+from bspipe.methods.several_assets import after_ended_cases, bumped_greeks
 from bspipe.methods.solution import Solution
-from bspipe.models import black_scholes as market
 from bspipe.numerics.black import black, density, standardised
 
 _NUMBERS_AT_ONCE = 2**20
@@ -15,35 +13,34 @@ _MOST_POINTS = 2**18
 
 
 @after_ended_cases
-def solve(cases: Batch, outputs: frozenset[str]) -> Solution:
+def solve(cases: Baskets, outputs: frozenset[str]) -> Solution:
     price, error = _value(cases)
     solution = Solution(len(cases), price=price, error_estimate=error)
-    solution.flag(error > cases["tolerance"], "inaccurate", "the formula cannot reach the tolerance here: ask for less")
+    solution.flag(error > cases.tolerance, "inaccurate", "the formula cannot reach the tolerance here: ask for less")
     if "greeks" in outputs:
         solution.set(**bumped_greeks(cases, lambda moved: _value(moved)[0], 2e-3))
     return solution
 
 
-def _value(cases: Batch) -> tuple[np.ndarray, np.ndarray]:
-    forwards = (
-        cases["spots"] * np.exp((cases["rate"][:, None] - cases["dividend_yields"]) * cases["maturity"][:, None])
-    ).T
-    deviations = np.maximum(cases["volatilities"].T * np.sqrt(cases["maturity"]), 1e-12)
-    correlation, sign, strike = correlations(cases)[:, 0, 1], market.sign(cases), cases["strike"]
+def _value(cases: Baskets) -> tuple[np.ndarray, np.ndarray]:
+    option, model = cases.contract, cases.model
+    forwards = (model.spots * np.exp((model.rate[:, None] - model.dividend_yields) * option.maturity[:, None])).T
+    deviations = np.maximum(model.volatilities.T * np.sqrt(option.maturity), 1e-12)
+    correlation, sign, strike = model.correlations[:, 0, 1], option.sign, option.strike
     apart = np.sqrt((deviations[0] - deviations[1]) ** 2 + 2 * (1 - correlation) * deviations.prod(axis=0))
     error = 1e-14 * (forwards.sum(axis=0) + strike)
-    if cases["payoff"] in ("best_of", "worst_of"):
-        value = _stulz(sign, cases["payoff"] == "best_of", forwards, strike, deviations, correlation, apart)
+    if option.ranks:
+        value = _stulz(sign, option.combination == "best_of", forwards, strike, deviations, correlation, apart)
         degenerate = (np.abs(correlation) > 1 - 1e-6) | (deviations.min(axis=0) < 1e-4 * deviations.max(axis=0))
         error = np.where(degenerate, 1e6, 1.0) * error
     else:
-        legs = weights(cases) * forwards
+        legs = option.weights.T * forwards
         value = black(sign, legs[0], -legs[1], apart)
         other = np.flatnonzero(~((strike == 0) & (legs[0] > 0) & (legs[1] < 0)))
         for at in np.array_split(other, -(-len(other) // 256)) if len(other) else ():
             value[at], change = _quadrature(sign, legs[:, at], strike[at], deviations[:, at], correlation[at])
             error[at] += change
-    discount = np.exp(-cases["rate"] * cases["maturity"])
+    discount = np.exp(-model.rate * option.maturity)
     return discount * np.maximum(value, 0.0), discount * error
 
 

@@ -1,1 +1,88 @@
 """Finite differences and finite elements."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bspipe.cases.errors import Fault
+from bspipe.contracts.asian import Asian
+from bspipe.contracts.bond import Bond
+from bspipe.contracts.multi_asset import MultiAsset
+from bspipe.contracts.option import Option
+from bspipe.contracts.vanilla import Vanilla as Vanilla
+from bspipe.methods.families import AnyOptions as AnyOptions
+from bspipe.methods.families import Asians, Baskets, Options, constant_market_gaps
+from bspipe.methods.families import Bonds as Bonds
+from bspipe.methods.families import exercises_early as exercises_early
+from bspipe.methods.families import has_two_boundaries as has_two_boundaries
+from bspipe.methods.problem import Solver
+from bspipe.models.black_scholes import BlackScholes
+from bspipe.models.correlated import Correlated
+from bspipe.models.short_rate.parameters import ShortRate
+
+PLANE_TOLERANCE = 1e-5
+MARCH = frozenset(
+    {"space_steps", "time_steps", "scheme", "implicit_weight", "time_mesh", "mesh", "mesh_width"}
+    | {"smoothing", "lcp_solver", "interpolation", "extrapolate"}
+)
+_IN_SPOT = MARCH | {"coordinates", "s_min", "s_max", "far_boundary"}
+_ON_A_PLANE = frozenset({"greeks", "boundary", "profile"})
+_ON_A_LINE = _ON_A_PLANE | {"surface"}
+
+
+def _check_options(cases: Options) -> Iterator[Fault]:
+    option, model, settings = cases.contract, cases.model, cases.settings
+    if settings.s_min is not None:
+        yield model.spot < settings.s_min, "spot {spot} is below s_min {s_min}: lower s_min"
+    if settings.s_max is not None:
+        yield model.spot > settings.s_max, "spot {spot} is above s_max {s_max}: raise s_max"
+    if settings.coordinates == "forward" and (option.barriers or (option.jumps and option.american)):
+        yield True, "forward coordinates would move the nodes across this contract's fixed level: use log coordinates"
+    if settings.coordinates == "heat" and settings.convection:
+        yield True, "convection does not apply in heat coordinates, which have no first derivative"
+    if settings.coordinates == "heat" and model.curves():
+        yield True, "heat coordinates need a constant rate, yield and volatility: use log coordinates"
+
+
+def _asian_gaps(cases: Asians) -> Iterator[Fault]:
+    yield from constant_market_gaps(cases)
+    if not cases.contract.european:
+        yield cases.model.deviation == 0, "early exercise with no volatility or time left"
+
+
+def _basket_gaps(cases: Baskets) -> Iterator[Fault]:
+    yield cases.model.spots.shape[1] > 2, "more than two assets"
+    yield np.abs(cases.model.correlations[:, 0, 1]) > 0.99, "a correlation beyond ±0.99"
+    yield (cases.model.volatilities == 0).any(axis=1), "an asset with no volatility"
+
+
+SOLVERS = (
+    Solver(
+        "fd", Option, BlackScholes, "mesh.one_asset.solver", _IN_SPOT | {"convection"}, _ON_A_LINE, check=_check_options
+    ),
+    Solver(
+        "fd",
+        Asian,
+        BlackScholes,
+        "mesh.asian.solver",
+        MARCH,
+        _ON_A_PLANE,
+        _asian_gaps,
+        tolerance=lambda cases: 1e-6 if cases.contract.european else PLANE_TOLERANCE,
+        plane=lambda cases: not cases.contract.european,
+    ),
+    Solver(
+        "fd",
+        MultiAsset,
+        Correlated,
+        "mesh.two_assets",
+        MARCH - {"scheme", "implicit_weight", "lcp_solver"},
+        _ON_A_PLANE,
+        _basket_gaps,
+        tolerance=lambda cases: PLANE_TOLERANCE,
+        plane=lambda cases: True,
+    ),
+    Solver("fd", Bond, ShortRate, "mesh.bond.solver", MARCH | {"convection"}, _ON_A_LINE),
+    Solver("fem", Option, BlackScholes, "mesh.one_asset.solver", _IN_SPOT, _ON_A_LINE, check=_check_options),
+    Solver("fem", Bond, ShortRate, "mesh.bond.solver", MARCH, _ON_A_LINE),
+)

@@ -2,11 +2,14 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import Any, Generic
 
 import numpy as np
 
-from bspipe.cases.batch import Batch
-from bspipe.cases.settings import SOLVER_COSTS
+from bspipe.cases.settings import SOLVER_COSTS, Settings, first, given_or
+from bspipe.contracts.exercise import Exercisable
+from bspipe.methods.mesh.placement import DOMAIN_SHARE, Placement
+from bspipe.methods.problem import P, Problem
 from bspipe.methods.refinement import refine
 from bspipe.methods.solution import Solution
 from bspipe.numerics.extrapolation import richardson
@@ -15,7 +18,6 @@ from bspipe.numerics.meshes import make_mesh
 from bspipe.numerics.schemes import Scheme
 from bspipe.numerics.splicing import spliced_maximum
 from bspipe.numerics.timeline import coarsest_relative, share_steps
-from bspipe.pricing.vocabulary import SETTING_NAMES
 
 _NODES_AT_ONCE = 100_000  # nodes × cases in one array: fewer and threads queue for Python, more and it leaves cache
 _LEAST_SPACE_BASE = 12
@@ -37,7 +39,7 @@ class Resolution:
 
 
 @dataclass(frozen=True)
-class MeshProblem:
+class MeshProblem(Generic[P]):
     """A product on a mesh, for cases whose settings are all chosen and that have equally many `intervals`.
 
     `solve` gives `price`, the Greeks if asked, tables if asked, and may give `noise`: the part of the error that
@@ -47,89 +49,94 @@ class MeshProblem:
     `first_accepted` is the first level fine enough to trust, and `table_level` the coarsest that tables are made on.
     """
 
-    solve: Callable[[Batch, Resolution, frozenset[str]], Solution]
+    solve: Callable[[P, Resolution, frozenset[str]], Solution]
     coarsest: tuple[int, int]
     intervals: int = 1
     dimensions: int = 1
     most_work: float = 2e8
-    sensitivities: Callable[[Batch], Mapping[str, np.ndarray]] = field(default=lambda cases: {})
-    stiffness: Callable[[Batch, Resolution], tuple[np.ndarray, np.ndarray]] | None = None
-    first_accepted: Callable[[Batch], np.ndarray | int] = field(default=lambda cases: 2)
+    sensitivities: Callable[[P], Mapping[str, np.ndarray]] = field(default=lambda cases: {})
+    stiffness: Callable[[P, Resolution], tuple[np.ndarray, np.ndarray]] | None = None
+    first_accepted: Callable[[P], np.ndarray | int] = field(default=lambda cases: 2)
     table_level: int = 4
-    domain_share: float = 0.02  # of the tolerance: the domain must be wide enough to cost less than this
 
 
-def scheme_of(cases: Batch) -> Scheme:
-    weight = float(cases["implicit_weight"][0]) if "implicit_weight" in cases else None
-    return Scheme(cases.get("scheme", "bdf2"), cases.get("time_mesh") == "graded", weight)
+def scheme_of(cases: Problem[Any, Any]) -> Scheme:
+    weight = None if cases.settings.implicit_weight is None else float(cases.settings.implicit_weight[0])
+    return Scheme(cases.settings.scheme or "bdf2", cases.settings.time_mesh == "graded", weight)
 
 
-def with_march_defaults(cases: Batch, american: bool = False) -> Batch:
+def with_march_defaults(cases: P, american: bool = False) -> P:
     """The best choice for each setting of the march that was left out. The textbook schemes get even steps."""
-    cases = cases.with_defaults(scheme="theta" if "implicit_weight" in cases else "bdf2")
-    graded = cases["scheme"] in ("bdf2", "tr_bdf2") or (american and cases["scheme"] == "rannacher")
-    time_mesh = "graded" if graded else "uniform"
-    return cases.with_defaults(time_mesh=time_mesh, mesh="sinh", smoothing=True, interpolation="cubic")
+    scheme = cases.settings.scheme or ("bdf2" if cases.settings.implicit_weight is None else "theta")
+    time_mesh = "graded" if scheme in ("bdf2", "tr_bdf2") or (american and scheme == "rannacher") else "uniform"
+    return cases.with_defaults(
+        Settings(scheme=scheme, time_mesh=time_mesh, mesh="sinh", smoothing=True, interpolation="cubic")
+    )
 
 
 def mesh_as_set(
-    cases: Batch,
+    cases: Problem[Any, Any],
     resolution: Resolution,
-    low: np.ndarray,
-    high: np.ndarray,
-    centre: np.ndarray,
-    width: np.ndarray,
+    place: Placement,
     free: tuple[np.ndarray | bool, np.ndarray | bool] = (True, True),
 ) -> np.ndarray:
-    """The nodes that `mesh` and `mesh_width` ask for; `width` stands in for the latter."""
-    fine_part = np.broadcast_to(cases.get("mesh_width", width), low.shape) if cases["mesh"] == "sinh" else None
-    return make_mesh(low, high, resolution.space_steps, centre, fine_part, resolution.space_base, free)
+    """The nodes that `mesh` and `mesh_width` ask for; the placement's width stands in for the latter."""
+    width = np.broadcast_to(given_or(cases.settings.mesh_width, place.width), place.low.shape)
+    fine_part = width if cases.settings.mesh == "sinh" else None
+    return make_mesh(
+        place.low, place.high, resolution.space_steps, place.centre, fine_part, resolution.space_base, free
+    )
 
 
-def greater(cases: Batch, first: np.ndarray, second: np.ndarray | float, axis: int = 0) -> np.ndarray:
+def greater(cases: P, first: np.ndarray, second: np.ndarray | float, axis: int = 0) -> np.ndarray:
     """The greater of two smooth functions, spliced along an axis if `smoothing` is set."""
-    if not cases["smoothing"]:
+    if not cases.settings.smoothing:
         return np.maximum(first, second)
     return spliced_maximum(first.T, np.transpose(second)).T if axis else spliced_maximum(first, second)
 
 
-def steps_between(times: np.ndarray, cases: Batch, resolution: Resolution) -> np.ndarray:
+def steps_between(times: np.ndarray, cases: P, resolution: Resolution) -> np.ndarray:
     """`[interval, case]`, for `times[point, case]` that run from maturity back to today."""
-    graded = cases["time_mesh"] == "graded"
+    graded = cases.settings.time_mesh == "graded"
     return share_steps(times[:-1] - times[1:], resolution.time_steps, resolution.time_base, graded)
 
 
 def solve_on_meshes(
-    cases: Batch,
+    cases: P,
     outputs: frozenset[str],
-    problem: Callable[[int], MeshProblem],
+    problem: Callable[[int], MeshProblem[P]],
     intervals: np.ndarray,
     *labels: np.ndarray,
 ) -> Solution:
     """Solves together the cases that have equally many `intervals` and agree on the labels. Records the settings."""
-    chosen = {k: v for k, v in cases.values.items() if k in SETTING_NAMES and isinstance(v, str | bool)}
+    chosen = {k: v for k, v in cases.settings.given().items() if isinstance(v, str | bool)}
     solution = Solution(len(cases), **chosen)
     for index, alike in cases.split(intervals, *labels):
         solution.absorb(index, _solve_alike(alike, outputs, problem(int(intervals[index[0]]))))
     return solution
 
 
-def _solve_alike(cases: Batch, outputs: frozenset[str], problem: MeshProblem) -> Solution:
+def _solve_alike(cases: P, outputs: frozenset[str], problem: MeshProblem[P]) -> Solution:
     solution = Solution(len(cases))
-    labels = [cases[name] for name in ("space_steps", "time_steps", "implicit_weight") if name in cases]
-    for index, alike in cases.split(*labels):
-        solve = _to_tolerance if "tolerance" in alike else _at_given_steps
+    for index, alike in cases.split(
+        cases.settings.space_steps, cases.settings.time_steps, cases.settings.implicit_weight
+    ):
+        solve = _to_tolerance if alike.refines else _at_given_steps
         solution.absorb(index, solve(alike, outputs, problem))
     return solution
 
 
-def _orders(cases: Batch) -> tuple[int, int]:
+def _exercise(cases: Problem[Any, Any]) -> str | None:
+    return cases.contract.exercise if isinstance(cases.contract, Exercisable) else None
+
+
+def _orders(cases: P) -> tuple[int, int]:
     """In space and in time."""
-    clamped = cases.get("lcp_solver") == "projection" and cases.get("exercise") != "bermudan"
-    return 1 if cases.get("convection") == "forward" else 2, 1 if clamped else scheme_of(cases).order
+    clamped = cases.settings.lcp_solver == "projection" and _exercise(cases) != "bermudan"
+    return 1 if cases.settings.convection == "forward" else 2, 1 if clamped else scheme_of(cases).order
 
 
-def _in_chunks(cases: Batch, resolution: Resolution, outputs: frozenset[str], problem: MeshProblem) -> Solution:
+def _in_chunks(cases: P, resolution: Resolution, outputs: frozenset[str], problem: MeshProblem[P]) -> Solution:
     # An odd number of vectors, as rows that are a power of two long would share cache sets.
     size = WIDTH * (_NODES_AT_ONCE // (WIDTH * (resolution.space_steps + 1) ** problem.dimensions) | 1)
     if len(cases) <= size:
@@ -138,13 +145,13 @@ def _in_chunks(cases: Batch, resolution: Resolution, outputs: frozenset[str], pr
     return Solution.joined([problem.solve(chunk, resolution, outputs) for chunk in chunks])
 
 
-def _at_given_steps(cases: Batch, outputs: frozenset[str], problem: MeshProblem) -> Solution:
-    space, time = (int(cases[name][0]) if name in cases else 0 for name in ("space_steps", "time_steps"))
-    extrapolate = cases.get("extrapolate", False)
+def _at_given_steps(cases: P, outputs: frozenset[str], problem: MeshProblem[P]) -> Solution:
+    space, time = first(cases.settings.space_steps, 0), first(cases.settings.time_steps, 0)
+    extrapolate = bool(cases.settings.extrapolate)
     if not time:
         time = 2 * max(problem.intervals, round(space * problem.coarsest[1] / problem.coarsest[0] / 2))
         least = _least_stable_steps(cases, _resolution(space, time, problem), problem, extrapolate)
-        return _solve_alike(cases.replace(time_steps=np.minimum(least, _MOST_STEPS)), outputs, problem)
+        return _solve_alike(cases.with_defaults(Settings(time_steps=np.minimum(least, _MOST_STEPS))), outputs, problem)
     space = space or 2 * int(
         np.clip(time * problem.coarsest[0] / problem.coarsest[1] / 2, 8, 2000 ** (1 / problem.dimensions))
     )
@@ -157,7 +164,7 @@ def _at_given_steps(cases: Batch, outputs: frozenset[str], problem: MeshProblem)
     resolution = _resolution(space, time, problem)
     least = _least_stable_steps(cases, resolution, problem, extrapolate)
     unstable = least > time
-    solution.flag(unstable, "unstable", [_unstable(cases["scheme"], steps) for steps in least[unstable]])
+    solution.flag(unstable, "unstable", [_unstable(cases.settings.scheme, steps) for steps in least[unstable]])
     if unstable.all():
         return solution
     stable = cases.take(~unstable) if unstable.any() else cases
@@ -172,13 +179,13 @@ def _at_given_steps(cases: Batch, outputs: frozenset[str], problem: MeshProblem)
     return solution
 
 
-def _resolution(space: int, time: int, problem: MeshProblem) -> Resolution:
+def _resolution(space: int, time: int, problem: MeshProblem[P]) -> Resolution:
     return Resolution(
         space, time, coarsest_relative(space, _LEAST_SPACE_BASE), coarsest_relative(time, 2 * problem.intervals)
     )
 
 
-def _least_stable_steps(cases: Batch, resolution: Resolution, problem: MeshProblem, halved: bool) -> np.ndarray:
+def _least_stable_steps(cases: P, resolution: Resolution, problem: MeshProblem[P], halved: bool) -> np.ndarray:
     """Per case, the resolution's own time steps if they are stable, or else the fewest that are."""
     scheme = scheme_of(cases)
     least = np.full(len(cases), resolution.time_steps)
@@ -215,7 +222,7 @@ def _unstable(scheme: str, least: int) -> str:
     )
 
 
-def _to_tolerance(cases: Batch, outputs: frozenset[str], problem: MeshProblem) -> Solution:
+def _to_tolerance(cases: P, outputs: frozenset[str], problem: MeshProblem[P]) -> Solution:
     space, time = problem.coarsest
     if not scheme_of(cases).explicitness:
         return _refined(cases, outputs, problem, Resolution(space, time, space, time))
@@ -226,18 +233,20 @@ def _to_tolerance(cases: Batch, outputs: frozenset[str], problem: MeshProblem) -
     for index, alike in cases.split(starts):
         time = int(starts[index[0]])
         if 64 * time > _MOST_STEPS:
-            solution.flag(index, "unstable", _unstable(cases["scheme"], 64 * time))
+            solution.flag(index, "unstable", _unstable(cases.settings.scheme, 64 * time))
         else:
             solution.absorb(index, _refined(alike, outputs, problem, Resolution(space, time, space, time)))
     return solution
 
 
-def _refined(cases: Batch, outputs: frozenset[str], problem: MeshProblem, coarsest: Resolution) -> Solution:
+def _refined(cases: P, outputs: frozenset[str], problem: MeshProblem[P], coarsest: Resolution) -> Solution:
     order, time_order = _orders(cases)
     time_ratio = 4 if time_order < order or scheme_of(cases).explicitness else 2
-    work = coarsest.space_steps**problem.dimensions * coarsest.time_steps * SOLVER_COSTS.get(cases.get("lcp_solver"), 1)
+    work = (
+        coarsest.space_steps**problem.dimensions * coarsest.time_steps * SOLVER_COSTS.get(cases.settings.lcp_solver, 1)
+    )
     levels = max(3, 1 + int(np.log(problem.most_work / work) / np.log(2**problem.dimensions * time_ratio)))
-    extrapolate = cases.get("extrapolate", True)
+    extrapolate = cases.settings.extrapolate is not False
 
     def solve(index: np.ndarray, level: int, wanted: frozenset[str] = outputs & {"greeks"}) -> Solution:
         part = cases if len(index) == len(cases) else cases.take(index)
@@ -245,15 +254,15 @@ def _refined(cases: Batch, outputs: frozenset[str], problem: MeshProblem, coarse
 
     solution = refine(
         solve,
-        cases["tolerance"],
+        cases.tolerance,
         levels,
         order,
         extrapolate,
         problem.first_accepted(cases),
         problem.sensitivities(cases) if "greeks" in outputs else None,
-        problem.domain_share,
+        DOMAIN_SHARE,
         extra_levels=3 if problem.dimensions == 1 else 1,
-        smooth=cases.get("exercise") == "european" and cases["smoothing"] and problem.intervals == 1,
+        smooth=_exercise(cases) == "european" and bool(cases.settings.smoothing) and problem.intervals == 1,
     )
     level = solution.columns.pop("level")
     solution.set(space_steps=coarsest.space_steps * 2**level, time_steps=coarsest.time_steps * time_ratio**level)

@@ -1,1 +1,35 @@
 """Simulation."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from bspipe.cases.errors import Fault
+from bspipe.contracts.asian import Asian
+from bspipe.contracts.bond import Bond as Bond
+from bspipe.contracts.multi_asset import MultiAsset
+from bspipe.contracts.option import Option
+from bspipe.contracts.vanilla import Vanilla as Vanilla
+from bspipe.methods.families import AnyOptions as AnyOptions
+from bspipe.methods.families import Asians as Asians
+from bspipe.methods.families import Baskets as Baskets
+from bspipe.methods.families import Bonds as Bonds
+from bspipe.methods.families import Options, constant_market_gaps
+from bspipe.methods.families import exercises_early as exercises_early
+from bspipe.methods.families import has_two_boundaries as has_two_boundaries
+from bspipe.methods.problem import Solver
+from bspipe.models.black_scholes import BlackScholes
+from bspipe.models.correlated import Correlated
+from bspipe.models.short_rate.parameters import ShortRate as ShortRate
+
+
+def _option_gaps(cases: Options) -> Iterator[Fault]:
+    yield not (cases.contract.plain or cases.contract.european), "early exercise of a {product}"
+
+
+SETTINGS = frozenset({"paths", "time_steps", "seed", "sampler", "antithetic", "control_variate"})
+_solver = partial(Solver, "monte_carlo", settings=SETTINGS, tolerance=lambda cases: 1e-3)
+SOLVERS = (
+    _solver(Option, BlackScholes, "monte_carlo.one_asset", gaps=_option_gaps),
+    _solver(Asian, BlackScholes, "monte_carlo.asian", gaps=constant_market_gaps),
+    _solver(MultiAsset, Correlated, "monte_carlo.multi_asset"),
+)

@@ -1,17 +1,19 @@
 """Paths become a price with a 95% interval."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy.special import stdtrit
 
-from bspipe.cases.batch import Batch
+from bspipe.cases.settings import Settings, first
 from bspipe.methods.monte_carlo.sampling import REPLICATES, Stream
-from bspipe.methods.monte_carlo.simulation import Model, Outcome
+from bspipe.methods.monte_carlo.simulation import Outcome, Simulation
+from bspipe.methods.problem import P, Problem
 from bspipe.methods.solution import OK, Solution
 
 Policy = list[np.ndarray | None]
-Price = Callable[[Batch], np.ndarray]
+Price = Callable[[P], np.ndarray]
 
 _FIRST_PATHS = 2**13
 _MOST_DRAWS = 2**29  # under a tolerance
@@ -21,53 +23,59 @@ _POLICY_LOSS = 1e-3  # of the price: what a regressed exercise rule typically gi
 
 
 def simulate_cases(
-    cases: Batch,
+    cases: P,
     outputs: frozenset[str],
-    model_of: Callable[[Batch], Model],
-    greeks_of: Callable[[Batch, Price], dict[str, np.ndarray]],
-    exercised_now: Callable[[Batch], np.ndarray],
+    simulation_of: Callable[[P], Simulation],
+    greeks_of: Callable[[P, Price[P]], dict[str, np.ndarray]],
+    exercised_now: Callable[[P], np.ndarray],
 ) -> Solution:
     """Each case starts the seed's streams afresh, so its result does not depend on its neighbours."""
-    cases = cases.with_defaults(seed=0, sampler="pseudo", antithetic=True, control_variate=True)
-    parts = [_solve_one(case, outputs, model_of, greeks_of, exercised_now) for case in cases.each()]
-    settings = {name: cases[name] for name in ("seed", "sampler", "antithetic", "control_variate")}
-    return Solution.joined(parts).set(**settings, declared_order=0.5 if cases["sampler"] == "pseudo" else 1.0)
+    cases = cases.with_defaults(
+        Settings(seed=np.zeros(len(cases), int), sampler="pseudo", antithetic=True, control_variate=True)
+    )
+    parts = [_solve_one(case, outputs, simulation_of, greeks_of, exercised_now) for case in cases.each()]
+    settings = {name: value for name, value in cases.settings.given().items() if name not in ("paths", "time_steps")}
+    return Solution.joined(parts).set(**settings, declared_order=0.5 if cases.settings.sampler == "pseudo" else 1.0)
 
 
 def _solve_one(
-    case: Batch,
+    case: P,
     outputs: frozenset[str],
-    model_of: Callable[[Batch], Model],
-    greeks_of: Callable[[Batch, Price], dict[str, np.ndarray]],
-    exercised_now: Callable[[Batch], np.ndarray],
+    simulation_of: Callable[[P], Simulation],
+    greeks_of: Callable[[P, Price[P]], dict[str, np.ndarray]],
+    exercised_now: Callable[[P], np.ndarray],
 ) -> Solution:
-    model, alone = model_of(case), np.arange(1)
-    policy = _learn_policy(case, model) if case["exercise"] != "european" else []
-    tally, rounds = Tally(case, model, policy), [int(case.get("paths", [_FIRST_PATHS])[0])]
+    option, settings = case.contract, case.settings
+    simulation, alone = simulation_of(case), np.arange(1)
+    policy = _learn_policy(case, simulation) if not option.european else []
+    tally, rounds = Tally(case, simulation, policy), [first(settings.paths, _FIRST_PATHS)]
     price, error = tally.extend(rounds[0])
-    tolerance = case["tolerance"][0] if "tolerance" in case else np.inf
-    while error > tolerance > model.bias and 2 * tally.paths * len(model.times) * model.factors <= _MOST_DRAWS:
+    tolerance = case.tolerance[0] if case.refines else np.inf
+    while (
+        error > tolerance > simulation.bias
+        and 2 * tally.paths * len(simulation.times) * simulation.factors <= _MOST_DRAWS
+    ):
         rounds.append(tally.paths)
         price, error = tally.extend(rounds[-1])
 
-    def at_least_now(of: Batch, held: float) -> float:
-        return max(held, exercised_now(of)[0]) if case["exercise"] == "american" else held
+    def at_least_now(of: P, held: float) -> float:
+        return max(held, exercised_now(of)[0]) if option.american else held
 
-    def reprice(moved: Batch) -> np.ndarray:
-        again = Tally(moved, model_of(moved), policy)
+    def reprice(moved: P) -> np.ndarray:
+        again = Tally(moved, simulation_of(moved), policy)
         return np.array([at_least_now(moved, [again.extend(paths) for paths in rounds][-1][0])])
 
     solution = Solution(1, price=max(at_least_now(case, price), 0.0), error_estimate=error, paths=tally.paths)
-    if "time_steps" not in case:
-        solution.set(time_steps=len(model.times))
+    if settings.time_steps is None:
+        solution.set(time_steps=len(simulation.times))
     if error > tolerance:
         remedy = "ask for less, give the paths yourself, or try sampler sobol"
         solution.flag(alone, "inaccurate", f"the interval is ±{error:.1e} at the most paths allowed: {remedy}")
     if policy:
         # Each date's wait forgoes about half a step of the carry that exercise would earn.
-        waiting = (case["exercise"] == "american") * 2 * abs(price - tally.held / tally.count) / len(model.times)
+        waiting = (option.american) * 2 * abs(price - tally.held / tally.count) / len(simulation.times)
         shortfall = _POLICY_LOSS * price + waiting
-        status = "inaccurate" if shortfall > tolerance or (shortfall > error and "tolerance" not in case) else OK
+        status = "inaccurate" if shortfall > tolerance or (shortfall > error and not case.refines) else OK
         cause = f"Longstaff-Schwartz on {len(policy) + 1} dates is low by up to about {shortfall:.1e}"
         solution.flag(alone, status, f"{cause}, which the interval leaves out: use method fd where it applies")
     if "greeks" in outputs:
@@ -75,12 +83,12 @@ def _solve_one(
     return solution
 
 
-def _learn_policy(case: Batch, model: Model) -> Policy:
+def _learn_policy(case: P, simulation: Simulation) -> Policy:
     """Longstaff-Schwartz, on paths of its own: pricing on these would profit from having seen their future."""
-    wanted = 2 * int(case.get("paths", [2**15])[0])
-    paths = max(2**12, min(wanted, 2**16, _TRAINING_NUMBERS // (len(model.times) * model.factors)))
-    stream = Stream(int(case["seed"][0]), REPLICATES, model.times, model.factors)
-    outcome = model.simulate(np.concatenate(list(stream.blocks(paths)), axis=-1))
+    wanted = 2 * first(case.settings.paths, 2**15)
+    paths = max(2**12, min(wanted, 2**16, _TRAINING_NUMBERS // (len(simulation.times) * simulation.factors)))
+    stream = Stream(first(case.settings.seed, 0), REPLICATES, simulation.times, simulation.factors)
+    outcome = simulation.simulate(np.concatenate(list(stream.blocks(paths)), axis=-1))
     cash, policy = outcome.cash.copy(), []
     for chance in reversed(outcome.chances):
         alive, paid = (np.broadcast_to(part, paths) for part in (chance.alive, chance.paid))
@@ -107,12 +115,14 @@ def _follow(outcome: Outcome, policy: Policy) -> np.ndarray:
 class Tally:
     """Running sums of the payoff and its controls. A sample is a path, or a path and its mirror image."""
 
-    def __init__(self, case: Batch, model: Model, policy: Policy) -> None:
-        self.case, self.model, self.policy = case, model, policy
-        sobol = case["sampler"] == "sobol"
-        self.mirrors = (1, -1) if case["antithetic"] else (1,)
+    def __init__(self, case: Problem[Any, Any], simulation: Simulation, policy: Policy) -> None:
+        self.case, self.simulation, self.policy = case, simulation, policy
+        sobol = case.settings.sampler == "sobol"
+        self.mirrors = (1, -1) if case.settings.antithetic else (1,)
         seeds = range(REPLICATES if sobol else 1)
-        self.streams = [Stream(int(case["seed"][0]), k, model.times, model.factors, sobol) for k in seeds]
+        self.streams = [
+            Stream(first(case.settings.seed, 0), k, simulation.times, simulation.factors, sobol) for k in seeds
+        ]
         self.paths = self.count = self.paying = 0
         self.held = 0.0
         self.origin = self.sums = self.products = np.empty(0)
@@ -129,11 +139,11 @@ class Tally:
         return self._estimate()
 
     def _sample(self, normals: np.ndarray) -> np.ndarray:
-        outcome = self.model.simulate(normals)
+        outcome = self.simulation.simulate(normals)
         cash = _follow(outcome, self.policy) if self.policy else outcome.cash
         self.paying += int(np.count_nonzero(cash))
         self.held += outcome.cash.sum() / len(self.mirrors)
-        return np.array([cash, *(outcome.controls if self.case["control_variate"] else ())])
+        return np.array([cash, *(outcome.controls if self.case.settings.control_variate else ())])
 
     def _add(self, stream: int, sample: np.ndarray) -> None:
         if not self.origin.size:
@@ -160,5 +170,5 @@ class Tally:
             variance = max(weights @ scatter @ weights, 0.0) / freedom / self.count
         error = stdtrit(freedom, 0.975) * np.sqrt(variance)
         if min(self.paying, self.paths - self.paying) < _RARE:
-            error += 3 * self.model.spread / self.paths  # the rule of three, for an outcome hardly seen
-        return price, float(error + self.model.bias + 1e-14 * abs(price))
+            error += 3 * self.simulation.spread / self.paths  # the rule of three, for an outcome hardly seen
+        return price, float(error + self.simulation.bias + 1e-14 * abs(price))

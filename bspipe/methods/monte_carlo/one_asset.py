@@ -1,17 +1,19 @@
 """Vanilla, digital and barrier options by simulation, in exact lognormal steps."""
 
+from typing import Any
+
 import numpy as np
 
-from bspipe.cases.batch import Batch
-from bspipe.contracts.option import exercises_early, pays_dividends
-from bspipe.methods.bumping import central_difference, shifted
+from bspipe.contracts.option import Barriers
+from bspipe.methods.bumping import at_spot, vega_and_rho
 from bspipe.methods.certain import after_certain_cases
+from bspipe.methods.families import Options, event_schedules, exercises_early
 from bspipe.methods.monte_carlo.estimation import Price, simulate_cases
 from bspipe.methods.monte_carlo.simulation import (
     EXERCISE_STEPS,
     Chance,
-    Model,
     Outcome,
+    Simulation,
     bridge_survival,
     early_dates,
     on_schedule,
@@ -19,73 +21,80 @@ from bspipe.methods.monte_carlo.simulation import (
     polynomials,
     running_sum,
 )
+from bspipe.methods.problem import Problem
 from bspipe.methods.solution import Solution
-from bspipe.models import black_scholes as market
+from bspipe.models.black_scholes import BlackScholes
 from bspipe.numerics.black import black
 
 _REBATE_STEPS = 64  # the bridge tells whether a barrier was hit within a step, but not when
 
 
 @after_certain_cases
-def solve(cases: Batch, outputs: frozenset[str]) -> Solution:
-    return simulate_cases(cases, outputs, _model, bumped_greeks, lambda case: market.payoff(case, case["spot"]))
+def solve(cases: Options, outputs: frozenset[str]) -> Solution:
+    return simulate_cases(
+        cases, outputs, _simulation, bumped_greeks, lambda case: case.contract.payoff(case.model.spot)
+    )
 
 
-def bumped_greeks(case: Batch, value: Price) -> dict[str, np.ndarray]:
+def bumped_greeks(case: Options, value: Price[Options]) -> dict[str, np.ndarray]:
     """On the same random numbers."""
-    step = case["spot"] * np.clip(0.1 * market.deviation(case), 1e-4, 0.05)
-    if market.watched_always(case):
-        lower, upper = market.barriers(case)
-        step = np.minimum(step, 0.9 * np.minimum(case["spot"] - lower, upper - case["spot"]))
+    option, model = case.contract, case.model
+    step = model.spot * np.clip(0.1 * model.deviation, 1e-4, 0.05)
+    if option.watched:
+        lower, upper = option.levels()
+        step = np.minimum(step, 0.9 * np.minimum(model.spot - lower, upper - model.spot))
 
-    low, middle, high = (value(shifted(case, "spot", way * step)) for way in (-1, 0, 1))
+    low, middle, high = (value(at_spot(case, model.spot + way * step)) for way in (-1, 0, 1))
     delta, gamma = (high - low) / (2 * step), (high - 2 * middle + low) / step**2
-    exercised = (case["exercise"] == "american") & (middle == market.payoff(case, case["spot"]))
-    theta = np.where(exercised, 0.0, market.theta_from_equation(case, middle, delta, gamma))
-    greeks = {name: central_difference(value, case, *bump) for name, bump in market.bump_sizes(case, 3e-2).items()}
+    exercised = (option.american) & (middle == option.payoff(model.spot))
+    theta = np.where(exercised, 0.0, model.theta(middle, delta, gamma))
+    greeks = vega_and_rho(value, case, 3e-2)
     return {"delta": delta, "gamma": gamma, "theta": theta, **greeks}
 
 
 class Walk:
     """One case's spot at these times. `free` is the path it would take with no discrete dividends."""
 
-    def __init__(self, case: Batch, times: np.ndarray) -> None:
+    def __init__(self, case: Problem[Any, BlackScholes], times: np.ndarray) -> None:
         clock = np.concatenate([[0.0], times])[:, None]
         self.case, self.times = case, times
-        self.discounts = np.exp(-market.steps(case, "rate").integral(clock)[:, 0])
-        self.growth = np.exp(-market.steps(case, "dividend_yield").integral(clock)[:, 0]) / self.discounts
-        self.variances = np.diff(market.steps(case, "volatility").squared().integral(clock)[:, 0])
+        self.discounts = np.exp(-case.model.rate.integral(clock)[:, 0])
+        self.growth = np.exp(-case.model.dividend_yield.integral(clock)[:, 0]) / self.discounts
+        self.variances = np.diff(case.model.volatility.squared().integral(clock)[:, 0])
         self.drifts = np.diff(np.log(self.growth)) - self.variances / 2
-        self.pays = on_schedule(times, market.dividends(case)[0][0]) > 0
+        self.pays = on_schedule(times, case.model.dividend_times[0]) > 0
 
     def __call__(self, normals: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """`[step, path]` just before and just after any dividend, and `free` at maturity."""
         returns = np.sqrt(self.variances)[:, None] * normals[:, 0]
         returns += self.drifts[:, None]
         free = np.exp(running_sum(returns), out=returns)
-        free *= self.case["spot"]
+        free *= self.case.model.spot
         if not self.pays.any():
             return free, free, free[-1]
         before, after = free.copy(), free.copy()
         for k in np.flatnonzero(self.pays):
-            after[k] = np.maximum(market.ex_dividend(self.case, before[k], self.times[k : k + 1]), 0.0)
+            after[k] = np.maximum(self.case.model.ex_dividend(before[k], self.times[k : k + 1]), 0.0)
             before[k + 1 :] = after[k + 1 :] = free[k + 1 :] * (after[k] / free[k])
         return before, after, free[-1]
 
 
-def _model(case: Batch) -> Model:
-    timed_rebate = market.watched_always(case) and case["knock"] == "out" and case["rebate"][0] > 0
-    steps = EXERCISE_STEPS if case["exercise"] == "american" else _REBATE_STEPS if timed_rebate else 1
-    times = path_times(case, steps, *market.event_schedules(case))
-    walk, deviation = Walk(case, times), market.deviation(case)
-    forward, discounts = case["spot"] * walk.growth[-1], walk.discounts[1:]
+def _simulation(case: Options) -> Simulation:
+    option, model = case.contract, case.model
+    barriers = option.barriers
+    rebate = barriers.largest_rebate[0] if barriers else 0.0
+    timed_rebate = option.watched and not option.knocks_in and rebate > 0
+    steps = EXERCISE_STEPS if option.american else _REBATE_STEPS if timed_rebate else 1
+    times = path_times(case, steps, *event_schedules(case))
+    walk, deviation = Walk(case, times), model.deviation
+    forward, discounts = model.spot * walk.growth[-1], walk.discounts[1:]
     dates = early_dates(case, times) if exercises_early(case)[0] else np.arange(0)
-    plain = case["product"] != "barrier" and not len(dates) and not pays_dividends(case)[0]
-    vanilla = black(market.sign(case), forward, case["strike"], deviation)
-    level = case["strike"] if case["strike"][0] > 0 else case["spot"]
+    plain = not option.barriers and not len(dates) and not model.pays_dividends[0]
+    vanilla = black(option.sign, forward, option.strike, deviation)
+    level = option.strike if option.strike[0] > 0 else model.spot
 
     def chance(k: int, spots: np.ndarray) -> Chance:
-        gain = discounts[k] * market.payoff(case, spots)
+        gain = discounts[k] * option.payoff(spots)
         return Chance(
             gain,
             lambda paths: (
@@ -95,28 +104,30 @@ def _model(case: Batch) -> Model:
 
     def simulate(normals: np.ndarray) -> Outcome:
         before, after, free = walk(normals)
-        cash = discounts[-1] * market.payoff(case, after[-1])
-        if case["exercise"] == "american":
-            cash = np.maximum(cash, discounts[-1] * market.payoff(case, before[-1]))
-        if case["product"] == "barrier":
-            cash = _with_barriers(case, walk, before, after, cash)
+        cash = discounts[-1] * option.payoff(after[-1])
+        if option.american:
+            cash = np.maximum(cash, discounts[-1] * option.payoff(before[-1]))
+        if barriers:
+            cash = _with_barriers(case, barriers, walk, before, after, cash)
         controls = [free - forward]
         if not plain:
-            controls.append(np.maximum(market.sign(case) * (free - case["strike"]), 0.0) - vanilla)
-        seen = before if case["exercise"] == "american" and case["kind"] == "call" else after
+            controls.append(np.maximum(option.sign * (free - option.strike), 0.0) - vanilla)
+        seen = before if option.american and option.sign > 0 else after
         return Outcome(cash, controls, [chance(k, seen[k]) for k in dates.tolist()])
 
-    spread = 1.0 if case["product"] == "digital" else (level * np.minimum(deviation, 1))[0] / 3
-    bias = case["rebate"][0] * np.abs(np.diff(walk.discounts)).max() / 4 if timed_rebate else 0.0
-    return Model(times, 1, simulate, spread + case.get("rebate", [0.0])[0], bias)
+    spread = 1.0 if option.jumps else (level * np.minimum(deviation, 1))[0] / 3
+    bias = rebate * np.abs(np.diff(walk.discounts)).max() / 4 if timed_rebate else 0.0
+    return Simulation(times, 1, simulate, spread + rebate, bias)
 
 
-def _with_barriers(case: Batch, walk: Walk, before: np.ndarray, after: np.ndarray, cash: np.ndarray) -> np.ndarray:
+def _with_barriers(
+    case: Options, barriers: Barriers, walk: Walk, before: np.ndarray, after: np.ndarray, cash: np.ndarray
+) -> np.ndarray:
     """Each path counts with its chance of survival, which varies less than a draw of that chance."""
-    lower, upper = (level[0] for level in market.barriers(case))
-    always = market.watched_always(case)
-    checked = walk.pays if always else on_schedule(walk.times, market.schedule(case, "monitoring_times")[0]) > 0
-    alive, rebates, start = np.ones(len(cash)), np.zeros(len(cash)), case["spot"]
+    lower, upper = (level[0] for level in case.contract.levels())
+    always = case.contract.watched
+    checked = walk.pays if always else on_schedule(walk.times, case.contract.checks[0]) > 0
+    alive, rebates, start = np.ones(len(cash)), np.zeros(len(cash)), case.model.spot
     for k, variance in enumerate(walk.variances):
         if always:
             first, last = (np.log(np.maximum(level, 1e-300)) for level in (start, before[k]))
@@ -127,6 +138,6 @@ def _with_barriers(case: Batch, walk: Walk, before: np.ndarray, after: np.ndarra
             left = alive * ((after[k] > lower) & (after[k] < upper))
             rebates += (alive - left) * walk.discounts[k + 1]
             alive = left
-    if case["knock"] == "out":
-        return alive * cash + case["rebate"] * rebates
-    return (1 - alive) * cash + alive * case["rebate"] * walk.discounts[-1]
+    if not case.contract.knocks_in:
+        return alive * cash + barriers.largest_rebate * rebates
+    return (1 - alive) * cash + alive * barriers.unhit * walk.discounts[-1]

@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-from bspipe.cases.batch import Batch
+from bspipe.cases.settings import first
+from bspipe.methods.problem import Problem
 from bspipe.numerics.timeline import SAME_TIME, breakpoints
 
 EXERCISE_STEPS = 50  # an American option's exercise dates, unless time_steps says otherwise
@@ -34,7 +36,7 @@ class Outcome:
 
 
 @dataclass(frozen=True)
-class Model:
+class Simulation:
     """One case. `spread` is the size of a payoff that the sample may have missed; `bias` bounds the steps' effect."""
 
     times: np.ndarray
@@ -44,11 +46,11 @@ class Model:
     bias: float = 0.0
 
 
-def path_times(case: Batch, steps: int, *schedules: np.ndarray) -> np.ndarray:
+def path_times(case: Problem[Any, Any], steps: int, *schedules: np.ndarray) -> np.ndarray:
     """Even steps, `time_steps` of them if given, and every event; after today and up to maturity."""
-    steps = int(case["time_steps"][0]) if "time_steps" in case else steps
-    even = case["maturity"][:, None] * np.arange(1, steps) / steps
-    return breakpoints(case["maturity"], even, *schedules)[0][-2::-1, 0]
+    steps = first(case.settings.time_steps, steps)
+    even = case.contract.maturity[:, None] * np.arange(1, steps) / steps
+    return breakpoints(case.contract.maturity, even, *schedules)[0][-2::-1, 0]
 
 
 def on_schedule(times: np.ndarray, schedule: np.ndarray) -> np.ndarray:
@@ -57,11 +59,11 @@ def on_schedule(times: np.ndarray, schedule: np.ndarray) -> np.ndarray:
     return np.searchsorted(known, times + SAME_TIME) - np.searchsorted(known, times - SAME_TIME)
 
 
-def early_dates(case: Batch, times: np.ndarray) -> np.ndarray:
+def early_dates(case: Problem[Any, Any], times: np.ndarray) -> np.ndarray:
     """The steps before the last at which the holder may exercise."""
-    if case["exercise"] == "bermudan":
-        return np.flatnonzero(on_schedule(times[:-1], case["exercise_times"][0]))
-    return np.arange(len(times) - 1 if case["exercise"] == "american" else 0)
+    if case.contract.exercise == "bermudan":
+        return np.flatnonzero(on_schedule(times[:-1], case.contract.exercise_times[0]))
+    return np.arange(len(times) - 1 if case.contract.american else 0)
 
 
 def bridge_survival(start: np.ndarray, end: np.ndarray, variance: float, lower: float, upper: float) -> np.ndarray:

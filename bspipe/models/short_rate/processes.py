@@ -5,35 +5,45 @@ What is deterministic in the rate is discounted exactly, outside the mesh. Value
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from bspipe.cases.batch import Batch
+from bspipe.cases.batch import Curve
 from bspipe.cases.errors import CaseError
-from bspipe.contracts.bond import LOGNORMAL, any_time
-from bspipe.methods.mesh.driver import Resolution, mesh_as_set
-from bspipe.models.black_scholes import Steps, steps
 from bspipe.models.short_rate import lognormal_fit
 from bspipe.models.short_rate.affine import loading, loading_integral, squared_loading_integral
-from bspipe.models.short_rate.curve import forward_rates
+from bspipe.models.short_rate.parameters import LOGNORMAL, ShortRate
 from bspipe.numerics.interpolation import resample
+from bspipe.numerics.steps import Steps
 from bspipe.numerics.timeline import breakpoints
 
 _REACH = 6.5  # standard deviations of x on each side
 
 
-class ShortRate(ABC):
+Span = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+
+
+def _forward_rates(curve: Curve) -> Steps:
+    """With ln P linear between a zero curve's times, forward rates are flat on each piece, and the last runs on."""
+    times = np.maximum(curve.times, 0)
+    lengths = np.diff(times, axis=1, prepend=0)
+    return Steps.until(times, np.diff(times * curve.values, axis=1, prepend=0) / np.where(lengths > 0, lengths, 1))
+
+
+class Process(ABC):
     """Times are `[..., case]`. `within[case]` is a time inside the same interval, which settles the side of a jump."""
 
-    def __init__(self, cases: Batch) -> None:
-        self.cases, self.maturity = cases, cases["maturity"]
-        self.reversion = cases.numbers("mean_reversion", 0.0)
-        self.volatility = cases.numbers("volatility", np.nan)
-        self.forwards = forward_rates(cases) if "zero_curve" in cases else None
-        self.start = np.zeros(len(cases))
+    squared = False  # whether x is the square of the variable that `span` is in, which then starts at 0
 
-    def schedules(self) -> list[np.ndarray]:
-        """When the coefficients jump."""
+    def __init__(self, given: ShortRate) -> None:
+        self.given, self.maturity = given, given.horizon
+        self.reversion, self.volatility = given.mean_reversion, given.volatility.now
+        self.forwards = _forward_rates(given.zero_curve) if given.zero_curve else None
+        self.start = np.zeros(len(self.maturity))
+
+    def schedules(self, discounting: bool = False) -> list[np.ndarray]:
+        """When the coefficients jump; with `discounting`, also where only the deterministic part of the rate does."""
         return []
 
     @abstractmethod
@@ -44,7 +54,8 @@ class ShortRate(ABC):
         """The duration of a zero-coupon bond; NaN if it has no closed form."""
 
     @abstractmethod
-    def nodes(self, resolution: Resolution) -> np.ndarray: ...
+    def span(self) -> Span:
+        """The ends of the states that matter, and the centre and width of those that matter most."""
 
     @abstractmethod
     def coefficients(self, nodes: np.ndarray, within: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -66,20 +77,20 @@ class ShortRate(ABC):
         return slope, bend
 
 
-class Gaussian(ShortRate):
+class Gaussian(Process):
     """Vasicek, Ho-Lee and Hull-White: r = x + φ(t), with dx = -a x dt + σ dW from 0."""
 
     def _convexity(self, time: np.ndarray) -> np.ndarray:
         return self.volatility**2 / 2 * squared_loading_integral(self.reversion, time)
 
     def _drift(self) -> np.ndarray:
-        return self.reversion * self.cases["long_run_mean"] - self.cases["market_price_of_risk"] * self.volatility
+        return self.reversion * self.given.long_run_mean - self.given.market_price_of_risk * self.volatility
 
     def discount(self, time: np.ndarray) -> np.ndarray:
         if self.forwards:
             return np.exp(-self.forwards.integral(time) - self._convexity(time))
         return np.exp(
-            -self.cases["short_rate"] * self.loading(time) - self._drift() * loading_integral(self.reversion, time)
+            -self.given.short_rate * self.loading(time) - self._drift() * loading_integral(self.reversion, time)
         )
 
     def zero_price(self, time: np.ndarray) -> np.ndarray:
@@ -89,19 +100,16 @@ class Gaussian(ShortRate):
             else self.discount(time) * np.exp(self._convexity(time))
         )
 
-    def schedules(self) -> list[np.ndarray]:
-        obstacle = any_time(self.cases, "call") or any_time(self.cases, "put")
-        return [self.forwards.ends] if self.forwards and obstacle else []
+    def schedules(self, discounting: bool = False) -> list[np.ndarray]:
+        return [self.forwards.ends] if self.forwards and discounting else []
 
     def loading(self, time: np.ndarray) -> np.ndarray:
         return loading(self.reversion, time)
 
-    def nodes(self, resolution: Resolution) -> np.ndarray:
+    def span(self) -> Span:
         deviation = np.maximum(self.volatility * np.sqrt(loading(2 * self.reversion, self.maturity)), 1e-4)
         pull = (self.volatility * self.loading(self.maturity)) ** 2  # low rates weigh more in a price
-        return mesh_as_set(
-            self.cases, resolution, -_REACH * deviation - pull, _REACH * deviation, self.start, deviation + pull
-        )
+        return -_REACH * deviation - pull, _REACH * deviation, self.start, deviation + pull
 
     def coefficients(self, nodes: np.ndarray, within: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         return self.volatility**2 / 2, -self.reversion * nodes, nodes
@@ -109,26 +117,28 @@ class Gaussian(ShortRate):
     def rate(self, nodes: np.ndarray, time: np.ndarray, within: np.ndarray) -> np.ndarray:
         if self.forwards:
             return nodes + self.forwards.at(time) + (self.volatility * self.loading(time)) ** 2 / 2
-        return nodes + self.cases["short_rate"] * np.exp(-self.reversion * time) + self._drift() * self.loading(time)
+        return nodes + self.given.short_rate * np.exp(-self.reversion * time) + self._drift() * self.loading(time)
 
 
-class SquareRoot(ShortRate):
+class SquareRoot(Process):
     """CIR, and Hull-White with a volatility ∝ √r: r = x + φ(t), with dx = (θ(t) - a x) dt + σ √x dW.
 
     For CIR, θ is constant and φ is 0. To fit a curve, θ steps so as to follow the forward rate, never below 0, where
     x would turn negative. The small shift φ takes up the rest, so that the fit is exact.
     """
 
-    def __init__(self, cases: Batch) -> None:
-        super().__init__(cases)
-        if self.forwards is None:
-            self.start = cases["short_rate"]
-            self.drifts = Steps(np.full((len(cases), 1), np.inf), (self.reversion * cases["long_run_mean"])[:, None])
-            self.reversion = self.reversion + cases["market_price_of_risk"] * self.volatility
+    squared = True
+
+    def __init__(self, given: ShortRate) -> None:
+        super().__init__(given)
+        if self.forwards is None or given.zero_curve is None:
+            self.start = given.short_rate
+            self.drifts = Steps.constant(self.reversion * given.long_run_mean)
+            self.reversion = self.reversion + given.market_price_of_risk * self.volatility
             return
         self.start = self.forwards.at(self.start)
         self.drifts = Steps(self.forwards.ends, np.zeros(self.forwards.ends.shape))
-        times, forwards = np.maximum(cases["zero_curve"].times, 0), self.forwards.values
+        times, forwards = np.maximum(given.zero_curve.times, 0), self.forwards.values
         lengths = np.diff(times, axis=1, prepend=0)
         share = np.nan_to_num(lengths[:, :-1] / (lengths[:, :-1] + lengths[:, 1:]))
         at_ends = np.hstack([forwards[:, :-1] + share * np.diff(forwards, axis=1), forwards[:, -1:]])
@@ -154,7 +164,7 @@ class SquareRoot(ShortRate):
         )
         return self.start * self.loading(time) + sum(drifted)
 
-    def schedules(self) -> list[np.ndarray]:
+    def schedules(self, discounting: bool = False) -> list[np.ndarray]:
         return [self.drifts.ends]
 
     def discount(self, time: np.ndarray) -> np.ndarray:
@@ -166,19 +176,14 @@ class SquareRoot(ShortRate):
     def loading(self, time: np.ndarray) -> np.ndarray:
         return loading(self.reversion, time, self.volatility)
 
-    def nodes(self, resolution: Resolution) -> np.ndarray:
+    def span(self) -> Span:
         """Even in √x near 0. The one-sided row at 0 is first order in a cell that is second order in the steps."""
         reached = self.loading(self.maturity)
         mean = np.sqrt(np.maximum(self._forward(np.linspace(0, 1, 9)[:, None] * self.maturity).max(axis=0), 1e-4))
         deviation = self.volatility * np.sqrt(reached) / 2
         root = np.sqrt(self.start)
         width = np.minimum(deviation, 0.5 / np.sqrt(reached)) + np.maximum(mean - root, 0.2 * mean)
-        return (
-            mesh_as_set(
-                self.cases, resolution, 0 * mean, 1.3 * mean + 1.1 * _REACH * deviation, root, width, (False, True)
-            )
-            ** 2
-        )
+        return 0 * mean, 1.3 * mean + 1.1 * _REACH * deviation, root, width
 
     def coefficients(self, nodes: np.ndarray, within: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         return self.volatility**2 / 2 * nodes, self.drifts.at(within) - self.reversion * nodes, nodes
@@ -187,24 +192,21 @@ class SquareRoot(ShortRate):
         return nodes + (self.forwards.at(time) - self._forward(time) if self.forwards else 0 * time)
 
 
-class Lognormal(ShortRate):
+class Lognormal(Process):
     """r = g(t) exp(ℓ(t) x). Black-Karasinski has dx = -a x dt + σ(t) dW and ℓ = 1. Black-Derman-Toy has
     x = σ(0) W and ℓ = σ(t) / σ(0), so that a falling volatility is its mean reversion."""
 
     forwards: Steps
 
-    def __init__(self, cases: Batch) -> None:
-        super().__init__(cases)
-        self.volatilities = given = steps(cases, "volatility")
-        self.loadings = Steps(given.ends, np.ones(given.values.shape))
-        if cases["model"] == "bdt" and "volatility_curve" in cases:
-            first = given.at(self.start)[:, None]
-            self.volatilities, self.loadings = (
-                Steps(given.ends, first + 0 * given.values),
-                Steps(given.ends, given.values / first),
-            )
+    def __init__(self, given: ShortRate) -> None:
+        super().__init__(given)
+        self.volatilities = curve = given.volatility
+        self.loadings = Steps(curve.ends, np.ones(curve.values.shape))
+        if given.name == "bdt" and curve.curved:
+            self.volatilities = Steps(curve.ends, curve.now[:, None] + 0 * curve.values)
+            self.loadings = Steps(curve.ends, curve.values / curve.now[:, None])
 
-    def schedules(self) -> list[np.ndarray]:
+    def schedules(self, discounting: bool = False) -> list[np.ndarray]:
         return [self.forwards.ends, self.volatilities.ends]
 
     def _moments(self, time: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -229,20 +231,20 @@ class Lognormal(ShortRate):
         """Cases that agree on these can be fitted together."""
         return breakpoints(self.maturity, *self.schedules())[1], lognormal_fit.nodes_needed(self._deviation(True))
 
-    def fitted(self) -> Batch:
-        """The cases with `log_levels[case, piece, step]`."""
+    def fitted(self) -> ShortRate:
         edges, size = self._edges(), int(self.fit_labels()[1][0])
         if size > _MOST_NODES:
             raise CaseError("the standard deviation of ln r would exceed 4: lower volatility or maturity")
         middles = (edges[1:] + edges[:-1]) / 2
         levels = lognormal_fit.fit(edges, self.forwards.at(middles), self.loadings.at(middles), self._moments, size)
-        return self.cases.replace(log_levels=np.moveaxis(levels, -1, 0))
+        return replace(self.given, log_levels=np.moveaxis(levels, -1, 0))
 
     def rate_weight(self, time: np.ndarray, within: np.ndarray) -> np.ndarray:
         edges, cases = self._edges(), np.arange(len(within))
         piece = np.clip((edges <= within).sum(axis=0) - 1, 0, len(edges) - 2)
         places = (time - edges[piece, cases]) / (edges[piece + 1, cases] - edges[piece, cases]) * lognormal_fit.STEPS
-        levels = self.cases["log_levels"][cases, piece].T
+        assert self.given.log_levels is not None
+        levels = self.given.log_levels[cases, piece].T
         known = np.arange(len(levels))[:, None] + 0 * levels
         return np.exp(resample(known, levels, places.reshape(-1, len(within)))).reshape(time.shape)
 
@@ -255,9 +257,9 @@ class Lognormal(ShortRate):
     def loading(self, time: np.ndarray) -> np.ndarray:
         return np.full(time.shape, np.nan)
 
-    def nodes(self, resolution: Resolution) -> np.ndarray:
+    def span(self) -> Span:
         deviation = np.maximum(self._deviation(False), 1e-2)
-        return mesh_as_set(self.cases, resolution, -_REACH * deviation, _REACH * deviation, self.start, 1.5 * deviation)
+        return -_REACH * deviation, _REACH * deviation, self.start, 1.5 * deviation
 
     def coefficients(self, nodes: np.ndarray, within: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         return self.volatilities.at(within) ** 2 / 2, -self.reversion * nodes, np.exp(self.loadings.at(within) * nodes)
@@ -273,8 +275,8 @@ class Lognormal(ShortRate):
 _MOST_NODES = 416
 
 
-def short_rate_model(cases: Batch) -> ShortRate:
+def process_of(given: ShortRate) -> Process:
     """For cases that agree on `volatility_exponent`."""
-    if cases["model"] in LOGNORMAL:
-        return Lognormal(cases)
-    return SquareRoot(cases) if cases["model"] == "cir" or cases.get("volatility_exponent", [0])[0] else Gaussian(cases)
+    if given.name in LOGNORMAL:
+        return Lognormal(given)
+    return SquareRoot(given) if given.name == "cir" or given.volatility_exponent[0] else Gaussian(given)

@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bspipe.cases.batch import Batch
-from bspipe.contracts.bond import any_time
-from bspipe.contracts.bond_dates import Contract
-from bspipe.methods.mesh.driver import Resolution, greater, scheme_of, steps_between
-from bspipe.models.short_rate.processes import short_rate_model
+from bspipe.contracts.bond_dates import BondDates
+from bspipe.methods.families import Bonds
+from bspipe.methods.mesh.driver import Resolution, greater, mesh_as_set, scheme_of, steps_between
+from bspipe.methods.mesh.placement import Placement
+from bspipe.models.short_rate.processes import process_of
 from bspipe.numerics import operators
 from bspipe.numerics.march import Conditions, Observation, System, march
 from bspipe.numerics.timeline import SAME_TIME, breakpoints, falls_at
@@ -22,26 +22,28 @@ Decided = Callable[[str, np.ndarray, np.ndarray, np.ndarray], None]
 class Rollback:
     """Values are `[node, case]`, discounted to today by the deterministic part of the rate."""
 
-    def __init__(self, cases: Batch, resolution: Resolution) -> None:
+    def __init__(self, cases: Bonds, resolution: Resolution) -> None:
         self.cases, self.resolution = cases, resolution
-        self.contract, self.model = Contract(cases), short_rate_model(cases)
-        self.nodes = self.model.nodes(resolution)
-        self.times = breakpoints(cases["maturity"], *self.contract.schedules(), *self.model.schedules())[0]
-        self.mass = operators.mass_matrix(self.nodes) if cases["method"] == "fem" else None
+        self.contract, self.model = BondDates(cases.contract), process_of(cases.model)
+        self.nodes = mesh_as_set(cases, resolution, Placement(*self.model.span()), (not self.model.squared, True))
+        self.nodes = self.nodes**2 if self.model.squared else self.nodes
+        self.steps_at = self.model.schedules(cases.contract.call.any_time or cases.contract.put.any_time)
+        self.times = breakpoints(cases.contract.maturity, *self.contract.schedules(), *self.steps_at)[0]
+        self.mass = operators.mass_matrix(self.nodes) if cases.settings.method == "fem" else None
         self._operator: np.ndarray | None = None
 
     def operator(self, within: np.ndarray) -> np.ndarray:
         """One term; or, if the rate has a weight that changes with time, the rate's term apart."""
-        if self._operator is None or any(np.isfinite(times).any() for times in self.model.schedules()):
+        if self._operator is None or any(np.isfinite(times).any() for times in self.steps_at):
             diffusion, drift, rate = self.model.coefficients(self.nodes, within)
             terms = (
                 [(diffusion, drift, 0 * rate), (0 * rate, 0 * rate, rate)]
-                if "log_levels" in self.cases
+                if self.cases.model.log_levels is not None
                 else [(diffusion, drift, rate)]
             )
             self._operator = np.array(
                 [
-                    operators.differences(self.nodes, *term, self.cases["convection"])
+                    operators.differences(self.nodes, *term, self.cases.settings.convection)
                     if self.mass is None
                     else operators.elements(self.nodes, *term)
                     for term in terms
@@ -51,14 +53,16 @@ class Rollback:
 
     def limit(self, side: str, time: np.ndarray, within: np.ndarray) -> np.ndarray | float:
         """What a "call" or "put" at any time pays."""
-        if not any_time(self.cases, side):
+        if not self.cases.contract.right(side).any_time:
             return np.inf if side == "call" else -np.inf
-        return (self.cases[f"{side}_prices"][:, 0] + self.contract.accrued(within, time)) * self.model.discount(time)
+        return (
+            self.cases.contract.right(side).prices[:, 0] + self.contract.accrued(within, time)
+        ) * self.model.discount(time)
 
     def today(self, marched: Marched | None = None, decided: Decided | None = None) -> np.ndarray:
         contract, counts = self.contract, steps_between(self.times, self.cases, self.resolution)
         discounts = self.model.discount(self.times)
-        values = self.cases["face"] * discounts[0] + 0 * self.nodes
+        values = self.cases.contract.face * discounts[0] + 0 * self.nodes
         # For each call whose notice runs: what the holder gets once it is given.
         called: dict[int, np.ndarray] = {}
         for start, end, count, discount in zip(self.times[:-1], self.times[1:], counts, discounts, strict=False):
@@ -105,7 +109,7 @@ class Rollback:
             return Conditions(None, None, floor, 0.0, ceiling, () if weight is None else (1.0, weight))
 
         solver, side = (
-            self.cases.get("lcp_solver", "brennan_schwartz"),
-            "left" if any_time(self.cases, "call") else "right",
+            (self.cases.settings.lcp_solver or "brennan_schwartz"),
+            "left" if self.cases.contract.call.any_time else "right",
         )
         return System(self.operator(within), conditions, self.mass, None, solver, side)

@@ -2,47 +2,52 @@
 
 import numpy as np
 
-from bspipe.cases.batch import Batch
-from bspipe.contracts.bond import LOGNORMAL, any_time
-from bspipe.contracts.bond_dates import Contract
+from bspipe.cases.settings import Settings
+from bspipe.contracts.bond_dates import BondDates
+from bspipe.methods.families import Bonds
 from bspipe.methods.mesh.bond import tables
 from bspipe.methods.mesh.bond.rollback import Rollback
 from bspipe.methods.mesh.driver import MeshProblem, Resolution, solve_on_meshes, with_march_defaults
 from bspipe.methods.solution import Solution
-from bspipe.models.short_rate.processes import Lognormal, short_rate_model
+from bspipe.models.short_rate.parameters import LOGNORMAL
+from bspipe.models.short_rate.processes import Lognormal, process_of
 from bspipe.numerics.interpolation import cells, read
 from bspipe.numerics.operators import stiffness
 from bspipe.numerics.timeline import breakpoints
 
 
-def solve(cases: Batch, outputs: frozenset[str]) -> Solution:
-    sides = [side for side in ("call", "put") if any_time(cases, side)]
+def solve(cases: Bonds, outputs: frozenset[str]) -> Solution:
+    sides = [side for side in ("call", "put") if cases.contract.right(side).any_time]
     if sides:
-        one_run = len(sides) == 1 and cases["method"] == "fd"
-        cases = cases.with_defaults(lcp_solver="brennan_schwartz" if one_run else "policy_iteration")
-    if "scheme" not in cases and "implicit_weight" not in cases:
+        one_run = len(sides) == 1 and cases.settings.method == "fd"
+        cases = cases.with_defaults(Settings(lcp_solver="brennan_schwartz" if one_run else "policy_iteration"))
+    if not cases.settings.scheme and cases.settings.implicit_weight is None:
         # Coupons restart the march often, and leave no kink: a one-step scheme on even steps suits that.
-        cases = cases.with_defaults(scheme="tr_bdf2", time_mesh=None if sides else "uniform")
+        cases = cases.with_defaults(Settings(scheme="tr_bdf2", time_mesh="" if sides else "uniform"))
     cases = with_march_defaults(cases, bool(sides))
-    if cases["method"] == "fd":
-        cases = cases.with_defaults(convection="fitted" if sides else "central")  # an obstacle needs positive weights
-    solution, ended = Solution(len(cases)), cases["maturity"] == 0
+    if cases.settings.method == "fd":
+        cases = cases.with_defaults(
+            Settings(convection="fitted" if sides else "central")
+        )  # an obstacle needs positive weights
+    solution, ended = Solution(len(cases)), cases.contract.maturity == 0
     labels = (
-        Lognormal(cases).fit_labels() if cases["model"] in LOGNORMAL else (cases.numbers("volatility_exponent", 0.0),)
+        Lognormal(cases.model).fit_labels() if cases.model.name in LOGNORMAL else (cases.model.volatility_exponent,)
     )
     for index, alike in cases.split(ended, *labels):
         if ended[index[0]]:
             greeks = {"duration": 0.0, "convexity": 0.0} if "greeks" in outputs else {}
-            solution.absorb(index, Solution(len(alike), price=alike["face"], error_estimate=0.0, **greeks))
+            solution.absorb(index, Solution(len(alike), price=alike.contract.face, error_estimate=0.0, **greeks))
             continue
-        schedules = (*Contract(alike).schedules(), *short_rate_model(alike).schedules())
-        alike = Lognormal(alike).fitted() if cases["model"] in LOGNORMAL else alike
-        solution.absorb(index, solve_on_meshes(alike, outputs, _problem, breakpoints(alike["maturity"], *schedules)[1]))
+        schedules = (*BondDates(alike.contract).schedules(), *process_of(alike.model).schedules(bool(sides)))
+        alike = alike.under(Lognormal(alike.model).fitted()) if cases.model.name in LOGNORMAL else alike
+        solution.absorb(
+            index, solve_on_meshes(alike, outputs, _problem, breakpoints(alike.contract.maturity, *schedules)[1])
+        )
     return solution
 
 
-def _problem(count: int) -> MeshProblem:
-    def negligible(cases: Batch) -> dict[str, np.ndarray]:
+def _problem(count: int) -> MeshProblem[Bonds]:
+    def negligible(cases: Bonds) -> dict[str, np.ndarray]:
         return {"duration": np.full(len(cases), 1e-5), "convexity": np.full(len(cases), 1e-4)}
 
     return MeshProblem(
@@ -50,16 +55,16 @@ def _problem(count: int) -> MeshProblem:
     )
 
 
-def _solve_once(cases: Batch, resolution: Resolution, outputs: frozenset[str]) -> Solution:
+def _solve_once(cases: Bonds, resolution: Resolution, outputs: frozenset[str]) -> Solution:
     rollback = Rollback(cases, resolution)
     values, model, today = rollback.today(), rollback.model, rollback.times[-1]
     floor, ceiling = rollback.limit("put", today, today), rollback.limit("call", today, today)
-    touching = (values <= floor + 1e-13 * cases["face"]) | (values >= ceiling - 1e-13 * cases["face"])
+    touching = (values <= floor + 1e-13 * cases.contract.face) | (values >= ceiling - 1e-13 * cases.contract.face)
     cell, places = cells(rollback.nodes, model.start), np.arange(len(values))[:, None]
     # The stencil stays on one side of a boundary, where the convexity jumps.
     low = np.where(touching & (places <= cell), places, 0).max(axis=0)
     high = np.where(touching & (places > cell), places, len(values) - 1).min(axis=0)
-    price, slope, bend = read(rollback.nodes, values, model.start, cases["interpolation"], (low, high))
+    price, slope, bend = read(rollback.nodes, values, model.start, cases.settings.interpolation, (low, high))
     solution = Solution(len(cases), price=np.clip(price, floor, ceiling), noise=_noise(values, touching, cell))
     if "greeks" in outputs:
         slope, bend = model.in_rate(slope, bend, model.start)
@@ -81,7 +86,7 @@ def _noise(values: np.ndarray, touching: np.ndarray, cell: np.ndarray) -> np.nda
     return (beside * weight * np.abs(np.diff(values, 2, axis=0))).max(axis=0) / 12
 
 
-def _stiffness(cases: Batch, resolution: Resolution) -> tuple[np.ndarray, np.ndarray]:
+def _stiffness(cases: Bonds, resolution: Resolution) -> tuple[np.ndarray, np.ndarray]:
     rollback, rates = Rollback(cases, resolution), []
     for ends in zip(rollback.times[:-1], rollback.times[1:], strict=True):
         within = (ends[0] + ends[1]) / 2

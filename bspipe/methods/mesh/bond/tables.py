@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from bspipe.contracts.bond import any_time
 from bspipe.methods.mesh.bond.rollback import Rollback
 from bspipe.methods.mesh.recording import BOUNDARY_TIMES, SURFACE_NODES, SURFACE_TIMES, Recording, thinned
 from bspipe.methods.solution import Solution
@@ -51,7 +50,7 @@ def add_boundary(rollback: Rollback, solution: Solution) -> None:
     def edge(side: str, times: np.ndarray, gap: np.ndarray, within: np.ndarray, tangent: bool) -> np.ndarray:
         nodes = np.tile(rollback.nodes, len(times))
         gap = np.moveaxis(gap, 1, 0).reshape(nodes.shape)
-        touching = gap <= 1e-13 * np.tile(cases["face"], len(times))
+        touching = gap <= 1e-13 * np.tile(cases.contract.face, len(times))
         return model.rate(
             contact_interval(nodes, gap, touching, tangent)[side == "call"].reshape(times.shape), times, within
         )
@@ -64,7 +63,7 @@ def add_boundary(rollback: Rollback, solution: Solution) -> None:
         stages, wanted = recording.select(times, whole & (times < model.maturity))
         times, edges = times[stages], {}
         for side, way in (("call", -1), ("put", 1)):
-            if any_time(cases, side) and len(stages):
+            if cases.contract.right(side).any_time and len(stages):
                 gap = way * (values[stages] - np.asarray(rollback.limit(side, times, within))[:, None])
                 edges[side] = edge(side, times, gap, within, True)
         if edges:

@@ -8,43 +8,36 @@ from typing import Literal
 
 import numpy as np
 
-from bspipe.cases.batch import Batch
-from bspipe.contracts.option import has_two_boundaries
-from bspipe.models import black_scholes as market
+from bspipe.contracts.option import Barriers, Option
+from bspipe.methods.families import Options, event_schedules, has_two_boundaries
+from bspipe.methods.mesh.placement import Placed, Placement, at, reach_of
+from bspipe.models.black_scholes import BlackScholes
 from bspipe.numerics.timeline import breakpoints
 
+PlacedOptions = Placed[Option, BlackScholes]
 Focus = Literal["price", "profile", "boundary"]
 
-_FIXED_REACH = 6.5
-_SHARE = 0.02  # of the tolerance
 _WIDEST_FINE_PART = 1.5
 
 
-def reach(cases: Batch) -> np.ndarray:
-    """The deviations beyond which a path is too rare to matter."""
-    if "tolerance" not in cases:
-        return np.full(len(cases), _FIXED_REACH)
-    spot = cases["spots"].max(axis=1) if "spots" in cases else cases["spot"]
-    size = 1.0 if cases["product"] == "digital" else np.maximum(spot, cases.get("strike", 0.0))
-    return np.sqrt(np.clip(2 * np.log((size + cases.get("rebate", 0.0)) / (_SHARE * cases["tolerance"])), 16, 72))
+def reach(cases: Options) -> np.ndarray:
+    barriers = cases.contract.barriers
+    return reach_of(cases, cases.contract.size(cases.model.spot) + (barriers.largest_rebate if barriers else 0.0))
 
 
-def growth(cases: Batch) -> np.ndarray:
-    return market.total(cases, "rate") - market.total(cases, "dividend_yield")
-
-
-def frame_shift(cases: Batch) -> np.ndarray | float:
+def frame_shift(cases: Options) -> np.ndarray | float:
     """A node's coordinate less the ln S that it stands for today."""
-    return growth(cases) if cases["coordinates"] == "forward" else 0.0
+    return cases.model.growth if cases.settings.coordinates == "forward" else 0.0
 
 
-def placed(cases: Batch, focus: Focus = "price") -> Batch:
-    """The cases with `low`, `high`, `centre` and `width`. A continuous barrier in reach is an end."""
-    deviation, far = market.deviation(cases), reach(cases)
-    spot = np.log(cases["spot"]) + frame_shift(cases)
-    strike = np.where(cases["strike"] > 0, np.log(cases["strike"]), spot)
-    drift = growth(cases) - frame_shift(cases)
-    if cases["product"] != "barrier" and "dividend_times" not in cases:
+def placed(cases: Options, focus: Focus = "price") -> PlacedOptions:
+    """A continuous barrier in reach is an end."""
+    option, model, settings = cases.contract, cases.model, cases.settings
+    deviation, far = model.deviation, reach(cases)
+    spot = np.log(model.spot) + frame_shift(cases)
+    strike = np.where(option.strike > 0, np.log(option.strike), spot)
+    drift = model.growth - frame_shift(cases)
+    if not option.barriers and not model.dividend_type:
         # With the kink out of reach, a mesh as narrow as a tiny volatility would only magnify round-off.
         deviation = np.maximum(deviation, np.minimum((np.abs(spot - strike) - np.abs(drift)) / (3 * far), 3e-3))
     width = np.minimum(0.8 * deviation, _WIDEST_FINE_PART)
@@ -53,66 +46,65 @@ def placed(cases: Batch, focus: Focus = "price") -> Batch:
         start, stop, width = np.minimum(centre, strike), np.maximum(centre, strike), width / 2
     else:
         nearby = np.abs(spot + drift / 2 - strike) < 2 * far * deviation + np.abs(drift) + deviation**2
-        centre = np.where(nearby | ("s_min" in cases or "s_max" in cases), strike, spot)
+        centre = np.where(nearby | (settings.s_min is not None or settings.s_max is not None), strike, spot)
         start, stop = np.minimum(spot, centre), np.maximum(spot, centre)
         width = np.maximum(width, np.minimum(np.abs(drift) / 2, _WIDEST_FINE_PART))
     # However high the variance, e^x bounds what lies beyond.
-    spread = far * deviation * (0.75 if cases["coordinates"] == "spot" else 1.0)
-    spread = np.minimum(spread + deviation**2 / 2 * (cases["coordinates"] != "spot"), far**2 / 2)
-    swing = _swing(cases) if cases["coordinates"] != "forward" else 0.0
+    spread = far * deviation * (0.75 if settings.coordinates == "spot" else 1.0)
+    spread = np.minimum(spread + deviation**2 / 2 * (settings.coordinates != "spot"), far**2 / 2)
+    swing = _swing(cases) if settings.coordinates != "forward" else 0.0
     low, high = start - spread - swing, stop + spread + swing
     if _is_plain_american(cases):
         low, high, centre, width = _tightened(cases, focus, far, (low, high, centre, width))
-    if "dividend_times" in cases:
+    if model.dividend_type:
         low, high, width = _after_dividends(cases, focus, spread, (low, high, width), start)
-    if cases["product"] == "barrier":
-        low, high, centre, width = _with_barriers(cases, far, (low, high, centre, width))
-    return cases.replace(low=low, high=high, centre=centre, width=width)
+    if option.barriers:
+        low, high, centre, width = _with_barriers(cases, option.barriers, far, (low, high, centre, width))
+    return at(cases, Placement(low, high, centre, width))
 
 
-def _swing(cases: Batch) -> np.ndarray:
+def _swing(cases: Options) -> np.ndarray:
     """How far the drift may carry ln S at any time before maturity."""
-    if "rate" in cases and "dividend_yield" in cases:
-        return np.abs(growth(cases))
-    times = breakpoints(cases["maturity"], *market.event_schedules(cases))[0]
-    path = market.steps(cases, "rate").integral(times) - market.steps(cases, "dividend_yield").integral(times)
+    if not (cases.model.rate.curved or cases.model.dividend_yield.curved):
+        return np.abs(cases.model.growth)
+    times = breakpoints(cases.contract.maturity, *event_schedules(cases))[0]
+    path = cases.model.grown(times)
     return np.ptp(path, axis=0)
 
 
-def _is_plain_american(cases: Batch) -> bool:
-    constant = all(name in cases for name in ("rate", "dividend_yield", "volatility"))
-    plain = cases["product"] == "vanilla" and "dividend_times" not in cases and cases["coordinates"] != "forward"
-    return cases["exercise"] == "american" and constant and plain
+def _is_plain_american(cases: Options) -> bool:
+    plain = cases.contract.plain and not cases.model.dividend_type and cases.settings.coordinates != "forward"
+    return cases.contract.american and not cases.model.curves() and plain
 
 
-def _carry(cases: Batch) -> tuple[np.ndarray, np.ndarray]:
+def _carry(cases: Options) -> tuple[np.ndarray, np.ndarray]:
     """The rates earned and given up by exercising, at maturity."""
-    last = cases["maturity"] * (1 - 1e-9)
-    rate, dividend_yield = (market.steps(cases, name).at(last) for name in ("rate", "dividend_yield"))
-    return (rate, dividend_yield) if cases["kind"] == "put" else (dividend_yield, rate)
+    last = cases.contract.maturity * (1 - 1e-9)
+    rate, dividend_yield = cases.model.rate.at(last), cases.model.dividend_yield.at(last)
+    return (rate, dividend_yield) if cases.contract.sign < 0 else (dividend_yield, rate)
 
 
-def _boundary_at_maturity(cases: Batch, strike: np.ndarray) -> np.ndarray:
-    if cases["exercise"] != "american" or cases["product"] != "vanilla":
+def _boundary_at_maturity(cases: Options, strike: np.ndarray) -> np.ndarray:
+    if not cases.contract.american or not cases.contract.plain:
         return strike
     earned, given_up = _carry(cases)
-    return strike + market.sign(cases) * np.where((earned > 0) & (given_up > earned), np.log(given_up / earned), 0.0)
+    return strike + cases.contract.sign * np.where((earned > 0) & (given_up > earned), np.log(given_up / earned), 0.0)
 
 
-Placement = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
-
-
-def _tightened(cases: Batch, focus: Focus, far: np.ndarray, placement: Placement) -> Placement:
+def _tightened(
+    cases: Options, focus: Focus, far: np.ndarray, placement: tuple[np.ndarray, ...]
+) -> tuple[np.ndarray, ...]:
     """Worked out for a put; a call is its mirror image. Nothing is needed beyond the perpetual boundary."""
+    option, model = cases.contract, cases.model
     low, high, centre, width = placement
-    way, deviation = -market.sign(cases), market.deviation(cases)
-    earned, given_up = (rate * cases["maturity"] for rate in _carry(cases))
+    way, deviation = -option.sign, model.deviation
+    earned, given_up = (rate * option.maturity for rate in _carry(cases))
     drift = earned - given_up - deviation**2 / 2
     power = (drift + np.sqrt(drift**2 + 2 * earned * deviation**2)) / deviation**2
-    strike = np.log(cases["strike"])
-    spot = way * (np.log(cases["spot"]) - strike)
+    strike = np.log(option.strike)
+    spot = way * (np.log(model.spot) - strike)
     inner, outer = np.sort(way * (np.array([low, high]) - strike), axis=0)
-    single = (earned > 0) & (cases["strike"] > 0)
+    single = (earned > 0) & (option.strike > 0)
     perpetual = -np.log1p(1 / power)
     layer = np.minimum(deviation, 1 / power)
     if focus == "price":
@@ -134,12 +126,12 @@ def _tightened(cases: Batch, focus: Focus, far: np.ndarray, placement: Placement
 
 
 def _after_dividends(
-    cases: Batch, focus: Focus, spread: np.ndarray, placement: tuple[np.ndarray, ...], start: np.ndarray
+    cases: Options, focus: Focus, spread: np.ndarray, placement: tuple[np.ndarray, ...], start: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Dividends carry the spot down. Well below the strike and the largest of them, the value is straight."""
     low, high, width = placement
-    amounts = market.dividends(cases)[1]
-    if cases["dividend_type"] == "proportional":
+    amounts = cases.model.dividend_amounts
+    if cases.model.dividend_type == "proportional":
         drop = -np.log1p(-amounts).sum(axis=1)
         return low - drop, high + drop, np.maximum(width, drop / 2)
     paid, swing = amounts.sum(axis=1), np.exp(_swing(cases))
@@ -151,26 +143,29 @@ def _after_dividends(
     return low, high + drop, np.maximum(width, np.minimum(drop / 2, _WIDEST_FINE_PART))
 
 
-def _with_barriers(cases: Batch, far: np.ndarray, placement: Placement) -> Placement:
+def _with_barriers(
+    cases: Options, barriers: Barriers, far: np.ndarray, placement: tuple[np.ndarray, ...]
+) -> tuple[np.ndarray, ...]:
+    option, model = cases.contract, cases.model
     low, high, centre, width = placement
-    lower, upper = (np.log(np.maximum(level, 0)) for level in market.barriers(cases))
-    spot, deviation = np.log(cases["spot"]), market.deviation(cases)
+    lower, upper = (np.log(np.maximum(level, 0)) for level in option.levels())
+    spot, deviation = np.log(model.spot), model.deviation
     nearest = np.where(np.abs(spot - lower) < np.abs(upper - spot), lower, upper)
-    felt = np.abs(nearest - spot) < 2 * deviation + np.abs(growth(cases))
-    if market.watched_always(cases):
+    felt = np.abs(nearest - spot) < 2 * deviation + np.abs(model.growth)
+    if option.watched:
         low, high = np.maximum(low, lower), np.minimum(high, upper)
         # A drift that dominates leaves a thin layer at the barrier.
-        layer = 4 * deviation**2 / np.abs(growth(cases))
-        thin = felt & (layer < deviation) & ((nearest - spot) * growth(cases) < 0)
+        layer = 4 * deviation**2 / np.abs(model.growth)
+        thin = felt & (layer < deviation) & ((nearest - spot) * model.growth < 0)
         centre = np.where(thin, nearest, np.clip(centre, low, high))
         return low, high, centre, np.where(thin, layer, 2 * width)
-    if cases["knock"] == "out" and "volatility" in cases and "dividend_times" not in cases:
-        times = breakpoints(cases["maturity"], market.schedule(cases, "monitoring_times"))[0]
-        gap = -np.diff(times, axis=0).min(axis=0) / cases["maturity"]
+    if not option.knocks_in and not model.volatility.curved and not model.dividend_type:
+        times = breakpoints(option.maturity, option.checks)[0]
+        gap = -np.diff(times, axis=0).min(axis=0) / option.maturity
         beyond = far * deviation * np.sqrt(gap) + deviation**2 * gap + _swing(cases)
         low = np.maximum(low, np.minimum(lower, spot) - beyond)
         high = np.minimum(high, np.maximum(upper, spot) + beyond)
-    single = "lower_barrier" not in cases or "upper_barrier" not in cases
+    single = not (barriers.has_lower and barriers.has_upper)
     centre = np.where(felt, nearest if single else (lower + upper) / 2, centre)
     width = width if single else np.maximum(width, np.where(felt, (upper - lower) / 2, 0.0))
     return low, high, np.clip(centre, low, high), width

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bspipe.cases.batch import Batch
+from bspipe.cases.settings import given_or
+from bspipe.methods.families import Options
 from bspipe.methods.mesh.driver import Resolution
-from bspipe.methods.mesh.one_asset.domain import frame_shift
-from bspipe.models import black_scholes as market
+from bspipe.methods.mesh.one_asset.domain import PlacedOptions, frame_shift
 from bspipe.numerics import operators
 from bspipe.numerics.meshes import exponential, make_mesh
 
@@ -20,21 +20,21 @@ class Grid:
     spots: np.ndarray
     on_barrier: tuple[np.ndarray, np.ndarray]
 
-    def spots_at(self, cases: Batch, time: np.ndarray) -> np.ndarray:
-        return self.spots * frame_scale(cases, time) if cases["coordinates"] == "forward" else self.spots
+    def spots_at(self, cases: Options, time: np.ndarray) -> np.ndarray:
+        return self.spots * frame_scale(cases, time) if cases.settings.coordinates == "forward" else self.spots
 
 
-def frame_scale(cases: Batch, time: np.ndarray) -> np.ndarray:
+def frame_scale(cases: Options, time: np.ndarray) -> np.ndarray:
     """In forward coordinates, a node's spot at `time[..., case]` over its spot at maturity."""
-    grown = market.steps(cases, "rate").integral(time) - market.steps(cases, "dividend_yield").integral(time)
-    return np.exp(grown - frame_shift(cases))
+    return np.exp(cases.model.grown(time) - frame_shift(cases))
 
 
-def make_grid(cases: Batch, resolution: Resolution) -> Grid:
-    in_spot = cases["coordinates"] == "spot"
-    low, high, centre, width = (cases[name] for name in ("low", "high", "centre", "width"))
+def make_grid(cases: PlacedOptions, resolution: Resolution) -> Grid:
+    option, settings = cases.contract, cases.settings
+    in_spot = settings.coordinates == "spot"
+    low, high, centre, width = cases.place.low, cases.place.high, cases.place.centre, cases.place.width
     on_barrier = (np.zeros(len(cases), bool),) * 2
-    lower, upper = (np.maximum(level, 0) for level in market.barriers(cases))
+    lower, upper = (np.maximum(level, 0) for level in option.levels())
     if in_spot:
         low, high, centre = np.zeros(len(cases)), np.exp(high), np.exp(centre)
     origin = 0.0 if in_spot else centre  # small coordinates keep their differences exact
@@ -42,19 +42,20 @@ def make_grid(cases: Batch, resolution: Resolution) -> Grid:
     def coordinate(spots: np.ndarray) -> np.ndarray:
         return spots if in_spot else np.log(spots) + frame_shift(cases)
 
-    low, high = (coordinate(cases[name]) if name in cases else end for name, end in (("s_min", low), ("s_max", high)))
-    if market.watched_always(cases):
+    low = low if settings.s_min is None else coordinate(settings.s_min)
+    high = high if settings.s_max is None else coordinate(settings.s_max)
+    if option.watched:
         lower, upper = coordinate(lower), coordinate(upper)
-        on_barrier = (("lower_barrier" in cases) & (lower >= low), upper <= high + 1e-12 * np.abs(high))
+        on_barrier = (option.watched.has_lower & (lower >= low), upper <= high + 1e-12 * np.abs(high))
         low, high = np.where(on_barrier[0], lower, low), np.where(on_barrier[1], upper, high)
-    width = cases.get("mesh_width", width) * (centre if in_spot else 1.0)
-    free = (~on_barrier[0] & (not in_spot and "s_min" not in cases), ~on_barrier[1] & ("s_max" not in cases))
+    width = given_or(settings.mesh_width, width) * (centre if in_spot else 1.0)
+    free = (~on_barrier[0] & (not in_spot and settings.s_min is None), ~on_barrier[1] & (settings.s_max is None))
     nodes = make_mesh(
         low - origin,
         high - origin,
         resolution.space_steps,
         centre - origin,
-        width if cases["mesh"] == "sinh" else None,
+        width if settings.mesh == "sinh" else None,
         resolution.space_base,
         free,
     )
@@ -71,8 +72,9 @@ class Equation:
     rise: np.ndarray | None = None
 
 
-def make_equation(cases: Batch, grid: Grid, rate: np.ndarray, growth: np.ndarray, variance: np.ndarray) -> Equation:
-    nodes, spots, coordinates = grid.nodes, grid.spots, cases["coordinates"]
+def make_equation(cases: Options, grid: Grid, rate: np.ndarray, growth: np.ndarray, variance: np.ndarray) -> Equation:
+    settings = cases.settings
+    nodes, spots, coordinates = grid.nodes, grid.spots, settings.coordinates
     growth = growth * (coordinates != "forward")
     diffusion, drift, decay = variance / 2, growth - variance / 2, rate
     tilt = rise = None
@@ -84,14 +86,14 @@ def make_equation(cases: Batch, grid: Grid, rate: np.ndarray, growth: np.ndarray
     elif coordinates == "forward":
         tilt, rise, decay = np.ones(nodes.shape), -rate, 0 * rate
     mass = None
-    if cases["method"] == "fem":
+    if settings.method == "fem":
         operator, mass = operators.elements(nodes, diffusion, drift, decay), operators.mass_matrix(nodes)
         mass[:, [0, -1]] = np.array([0.0, 1.0, 0.0])[:, None, None]
-    elif cases.get("convection") == "fitted" and coordinates != "spot":
+    elif settings.convection == "fitted" and coordinates != "spot":
         operator = operators.exponentially_fitted(nodes, spots, diffusion, growth, decay)
     else:
-        operator = operators.differences(nodes, diffusion, drift, decay, cases.get("convection", "central"))
-    if cases["far_boundary"] == "linear":
+        operator = operators.differences(nodes, diffusion, drift, decay, settings.convection or "central")
+    if settings.far_boundary == "linear":
         _straighten_ends(operator, spots, growth, rate if rise is None else rate + rise)
         if tilt is not None:
             operator[2, 0] *= tilt[1] / tilt[0]
@@ -113,12 +115,3 @@ def log_operator(nodes: np.ndarray, volatility: np.ndarray, growth: np.ndarray, 
     operator = operators.exponentially_fitted(nodes, spots, volatility**2 / 2, growth, decay)
     _straighten_ends(operator, spots, growth, decay)
     return operator
-
-
-def coefficients(cases: Batch, time: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The rate, the spot's growth and the variance rate at a time."""
-    rate, dividend_yield, volatility = (
-        cases[name] if name in cases else market.steps(cases, name).at(time)
-        for name in ("rate", "dividend_yield", "volatility")
-    )
-    return rate, rate - dividend_yield, volatility**2
