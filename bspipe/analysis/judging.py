@@ -6,6 +6,7 @@ from typing import Any
 import pyarrow as pa
 
 from bspipe.analysis.convergence import convergence
+from bspipe.analysis.expectations import expectation_findings, judge_expectations
 from bspipe.analysis.findings import Finding, worst_first
 from bspipe.analysis.ladder_findings import ladder_findings
 from bspipe.analysis.orders import orders
@@ -32,6 +33,7 @@ DERIVED: dict[str, Callable[[StudyView], pa.Table | None]] = {
 }
 # Findings of equal gravity keep this order, and the first is the study's main finding.
 JUDGES: tuple[Callable[[StudyView], Iterable[Finding]], ...] = (
+    expectation_findings,
     _input_warnings,
     ladder_findings,
 )
@@ -43,6 +45,7 @@ def judge(record: dict[str, Any], tables: dict[str, pa.Table]) -> dict[str, Any]
     for name, derive in DERIVED.items():
         if (table := derive(study)) is not None:
             tables[name] = table
+    record["expectations"] = judge_expectations(study)
     found = worst_first(finding for judged in JUDGES for finding in judged(study))
     return {
         "outcome": found[0].outcome if found else "sound",

@@ -4,7 +4,7 @@ Nothing is taken from Snakemake's own records. A row is done if a whole job file
 recipe, so results survive a move, a crash or a longer sweep.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -131,6 +131,7 @@ def _assembly(study: Study, rows: Rows, recipe: str, results: Path, sources: lis
         "outputs": sorted(study.outputs),
         "warnings": study.warnings,
         "notes": study.notes,
+        "expect": [asdict(expectation) for expectation in study.expect],
     }
     extras = pa.table(study.cases.extras if study.cases else {})
     carried = pa.BufferOutputStream()

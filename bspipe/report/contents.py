@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 
 from bspipe.analysis.view import StudyView
+from bspipe.report.expectations import expectation_tables
 from bspipe.report.figures.canvas import Drawn
 from bspipe.report.figures.curves import curve_figures
 from bspipe.report.figures.ladders import ladder_figures
@@ -13,6 +14,7 @@ from bspipe.report.tables import Table, attention_tables, ladder_tables, result_
 
 # In the order of the page. Figures of one section are shown together, where the first of them comes.
 PARTS: tuple[Callable[[StudyView], Iterable[Drawn | Table]], ...] = (
+    expectation_tables,
     attention_tables,
     ladder_figures,
     ladder_tables,

@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -20,10 +21,15 @@ from bspipe.inputs.spelling import key_name
 from bspipe.inputs.yaml_reading import read_yaml
 from bspipe.pricing.checking import check_outputs
 from bspipe.pricing.vocabulary import KEYS, SETTING_NAMES, unknown_key
+from bspipe.pricing.solvers.solver import Solver
+from bspipe.pricing.solvers.vocabulary import Solvers, keys_with
+from bspipe.studies.expect import Expectation, read_expectations
 from bspipe.studies.repeats import repeated_values
+from bspipe.studies.solvers import read_solvers
+from bspipe.studies.trials import named_in, own_name, take_settings
 
-TOP_KEYS = ("studies", "include", "job_seconds")
-STUDY_KEYS = ("title", "description", "tags", "base", "cases", "sweep", "series", "refine", "outputs")
+TOP_KEYS = ("studies", "solvers", "include", "job_seconds")
+STUDY_KEYS = ("title", "description", "tags", "base", "cases", "sweep", "series", "refine", "outputs", "expect")
 RANGE_KEYS = ("from", "to", "count", "step", "spacing")
 STUDY_NAME = r"[A-Za-z0-9_-]{1,100}"
 JOB_SECONDS = Key("job_seconds", "number", "The solving time that one job aims at.", default=10.0, positive=True)
@@ -56,6 +62,8 @@ class Study:
     tags: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)  # doubts about the input, which make the outcome `attention`
     notes: list[str] = field(default_factory=list)  # how the input was read
+    solvers: Solvers = field(default_factory=dict)
+    expect: list[Expectation] = field(default_factory=list)
 
     def ladder(self, series: Series) -> Levels:
         return self.refine if series.refine is None else series.refine
@@ -82,8 +90,10 @@ class Config:
     faults: list[str] = field(default_factory=list)
     files: list[Path] = field(default_factory=list)
     names: list[str] = field(default_factory=list)
+    solvers: dict[str, Solver] = field(default_factory=dict)
+    _unread: list[tuple[str, Any, str, list[Path]]] = field(default_factory=list)
 
-    def read_file(self, path: Path) -> None:
+    def read_file(self, path: Path, included: bool = False) -> None:
         if path.resolve() in self.files:
             return
         self.files.append(path.resolve())
@@ -93,15 +103,32 @@ class Config:
             self.faults += error.at(str(path))
             return
         self.faults += ConfigError(*faults).at(str(path))
-        self.read_mapping(document, str(path), [path.parent])
+        self.read_mapping(document, str(path), [path.parent], included)
 
-    def read_mapping(self, document: Any, place: str, folders: list[Path]) -> None:
+    def read_mapping(self, document: Any, place: str, folders: list[Path], included: bool = False) -> None:
         reader = _Reader(place, self.faults)
         top = reader.mapping(document, "the config", TOP_KEYS)
         if top.get("job_seconds") is not None:
             self.job_seconds = reader.parsed(JOB_SECONDS, top["job_seconds"], "") or self.job_seconds
-        for name, written in reader.mapping(top.get("studies"), "studies", spelt=False).items():
-            inner = _Reader(f"{place}: study {name}", self.faults)
+        self.faults += ConfigError(*read_solvers(top.get("solvers"), [*folders, Path()], self.solvers)).at(place)
+        studies = reader.mapping(top.get("studies"), "studies", spelt=False)
+        self._unread += [(name, written, place, folders) for name, written in studies.items()]
+        patterns = top.get("include") or []
+        for pattern in patterns if isinstance(patterns, list) else [patterns]:
+            found = sorted(glob.glob(str(pattern), root_dir=folders[0]))
+            if not found:
+                reader.fault("include", f"{pattern} matches no file beside the config")
+            for match in found:
+                self.read_file(folders[0] / match, included=True)
+        if not included:  # by now every file's solvers are known
+            self._read_studies()
+            if not self.names and not self.faults:
+                reader.fault("", "has no studies: add one under `studies:`")
+
+    def _read_studies(self) -> None:
+        while self._unread:
+            name, written, place, folders = self._unread.pop(0)
+            inner = _Reader(f"{place}: study {name}", self.faults, self.solvers)
             before = len(self.faults)
             if not re.fullmatch(STUDY_NAME, name) or name.lower() == "index":
                 inner.fault("", "a name may hold only letters, digits, _ and -, up to 100, and may not be index")
@@ -111,15 +138,6 @@ class Config:
             study = inner.study(name, written, [*folders, Path()])
             if len(self.faults) == before:
                 self.studies[name] = study
-        patterns = top.get("include") or []
-        for pattern in patterns if isinstance(patterns, list) else [patterns]:
-            found = sorted(glob.glob(str(pattern), root_dir=folders[0]))
-            if not found:
-                reader.fault("include", f"{pattern} matches no file beside the config")
-            for match in found:
-                self.read_file(folders[0] / match)
-        if not self.names and not self.faults:
-            reader.fault("", "has no studies: add one under `studies:`")
 
 
 def read_config(*paths: Path) -> Config:
@@ -133,6 +151,11 @@ def read_config(*paths: Path) -> Config:
 class _Reader:
     place: str
     faults: list[str]
+    solvers: Solvers = field(default_factory=dict)
+
+    @cached_property
+    def keys(self) -> Mapping[str, Key]:
+        return keys_with(self.solvers)
 
     def fault(self, where: str, text: str) -> None:
         self.faults.append(": ".join(part for part in (self.place, where, text) if part))
@@ -145,12 +168,15 @@ class _Reader:
         found: dict[str, Any] = {}
         for heading, value in raw.items():
             name = key_name(heading) if spelt else str(heading)
+            if self.solvers and allowed is not None and "maturity" in allowed:
+                name = own_name(heading, self.solvers) or name
             if name in found:
                 self.fault(where, f"duplicate key {name}: keep one")
             elif allowed is None or name in allowed:
                 found[name] = value
             elif "maturity" in allowed:
-                self.fault(where, unknown_key(str(heading)))
+                own = ": list a solver's own keys under its settings" if self.solvers else ""
+                self.fault(where, f"{unknown_key(str(heading))}{own}")
             elif allowed is not TOP_KEYS or not str(heading).startswith(("x-", ".", "_")):  # those hold YAML anchors
                 hint = " (a key of a case goes under base)" if name in KEYS else did_you_mean(name, allowed)
                 self.fault(where, f"unknown key {heading}{hint}: use {listed(allowed)}")
@@ -169,16 +195,18 @@ class _Reader:
             return None
 
     def values(self, raw: Any, where: str) -> dict[str, Any]:
-        return {name: self.parsed(KEYS[name], value, where) for name, value in self.mapping(raw, where, KEYS).items()}
+        given = self.mapping(raw, where, self.keys)
+        return {name: self.parsed(self.keys[name], value, where) for name, value in given.items()}
 
     def lists(self, raw: Any, where: str) -> Levels:
         found: Levels = {}
-        for name, entries in self.mapping(raw, where, KEYS).items():
-            if isinstance(entries, Mapping) and KEYS[name].type != "curve":
-                found[name] = self.range(KEYS[name], entries, f"{where}: {name}")
+        for name, entries in self.mapping(raw, where, self.keys).items():
+            key = self.keys[name]
+            if isinstance(entries, Mapping) and key.type != "curve":
+                found[name] = self.range(key if name in KEYS else Key(name, "number", ""), entries, f"{where}: {name}")
                 continue
             entries = entries if isinstance(entries, list | tuple) else [entries]
-            found[name] = [self.parsed(KEYS[name], entry, where) for entry in entries]
+            found[name] = [self.parsed(key, entry, where) for entry in entries]
             if not entries:
                 self.fault(where, f"{name} is an empty list: give at least one value")
         return found
@@ -221,7 +249,9 @@ class _Reader:
 
     def ladder(self, raw: Any, where: str) -> Levels:
         levels = self.lists(raw, where)
-        for name in levels:
+        for name, values in levels.items():
+            if name not in KEYS and (isinstance(values, Range) or {*map(type, values)} <= {float, type(None)}):
+                continue  # a solver's own setting
             if name not in SETTING_NAMES or KEYS[name].type not in ("number", "integer"):
                 self.fault(where, f"{name} is not a resolution, such as space_steps or tolerance: put it under sweep")
         if len({len(values) for values in levels.values()}) > 1:
@@ -252,10 +282,12 @@ class _Reader:
         study.tags = self.tags(raw.get("tags"))
         study.cases = None if raw.get("cases") is None else self.case_table(raw["cases"], folders)
         study.sweep, study.refine = self.lists(raw.get("sweep"), "sweep"), self.ladder(raw.get("refine"), "refine")
-        series = []
+        series: list[Series] = []
+        expect: dict[str | None, Any] = {None: raw.get("expect")}
         for label, overrides in self.mapping(raw.get("series"), "series", spelt=False).items():
             where = f"series {label}"
-            own = self.mapping(overrides, where, {*KEYS, "refine"})
+            own = self.mapping(overrides, where, {*self.keys, "refine", "expect"})
+            expect[label] = own.pop("expect", None)
             ladder = self.ladder(own.pop("refine"), f"{where}: refine") if "refine" in own else None
             series.append(Series(label, self.values(own, where), ladder))
         study.series = series or study.series
@@ -265,11 +297,24 @@ class _Reader:
                 study.outputs |= check_outputs([key_name(output)])
             except CaseError as error:
                 self.fault("", str(error))
+        self.trial(study, expect)
         self.check_overlaps(study)
         study.warnings += repeated_values(study.sweep)
         if study.size > MAX_ROWS:
             self.fault("", f"its {study.size:,} rows are over the limit of 20 million: sweep fewer values, or split it")
         return study
+
+    def trial(self, study: Study, expect: Mapping[Any, Any]) -> None:
+        """Sets the solvers that the study uses, and what it expects."""
+        tabled = study.cases.columns.get("method") if study.cases else None
+        methods = [study.base.get("method"), *(series.values.get("method") for series in study.series)]
+        study.solvers = named_in([*methods, *study.sweep.get("method", ()), *getattr(tabled, "values", ())], self.solvers)
+        if study.cases:
+            take_settings(study.cases, study.solvers)
+        try:
+            study.expect = read_expectations(expect, [*self.keys, *study.sweep, *getattr(study.cases, "extras", ())])
+        except ConfigError as error:
+            self.faults += error.at(self.place)
 
     def tags(self, raw: Any) -> list[str]:
         tags = raw if isinstance(raw, list) else [raw]
@@ -281,7 +326,7 @@ class _Reader:
         for series in study.series:
             parts = {"cases": study.cases.columns if study.cases else {}, "sweep": study.sweep}
             setters: dict[str, Any] = {**parts, "series": series.values, "refine": study.ladder(series)}
-            for name in KEYS:
+            for name in self.keys:
                 if len(both := [part for part, names in setters.items() if name in names]) > 1:
                     self.fault("", f"{name} is set by both {listed(both, 'and')}: keep it in one")
 

@@ -67,7 +67,7 @@ class Bench:
 
 def plain_cases(solver: Solver, cases: Batch) -> list[dict[str, Any]]:
     """The keys that it takes, under its own words for them, as JSON can hold them."""
-    columns = {solver.word(name): _plain(name, cases) for name in cases.values if solver.takes(name)}
+    columns = {solver.word(name): plain_column(name, cases) for name in cases.values if solver.takes(name)}
     defaults = {
         name: KEYS[name].default
         for name in solver.parameters.required
@@ -77,7 +77,7 @@ def plain_cases(solver: Solver, cases: Batch) -> list[dict[str, Any]]:
     return [defaults | dict(zip(columns, row, strict=True)) for row in rows]
 
 
-def _plain(name: str, cases: Batch) -> list[Any]:
+def plain_column(name: str, cases: Batch) -> list[Any]:
     value, kind = cases[name], KEYS[name].type if name in KEYS else "own"
     if isinstance(value, Curve):
         pairs = zip(value.times.tolist(), value.values.tolist(), strict=True)

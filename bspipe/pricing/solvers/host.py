@@ -88,7 +88,7 @@ def _load(source: str) -> ModuleType:
     sys.path.insert(0, os.getcwd())
     if not source.endswith(".py"):
         return importlib.import_module(source)
-    path = Path(source).resolve()
+    path = Path(source).expanduser().resolve()
     sys.path.insert(0, str(path.parent))
     module = ModuleType(path.stem if path.stem not in sys.modules else f"solver_{path.stem}")
     module.__file__ = str(path)
@@ -104,7 +104,7 @@ def _imported(module: ModuleType) -> list[str]:
     files = {name: getattr(each, "__dict__", {}).get("__file__") for name, each in list(sys.modules.items())}
     return [
         file
-        for name, file in files.items()
+        for name, file in sorted(files.items())
         if isinstance(file, str) and os.path.isfile(file) and name.partition(".")[0] not in ("__main__", "bspipe")
         if name.partition(".")[0] == package or not _is_installed(file)
     ]
