@@ -73,6 +73,8 @@ def parse_value(key: Key, raw: Any) -> Any:
             return _curve(key, raw)
         case "matrix":
             return _matrix(key, raw)
+        case "free":
+            return _free(key, raw)
 
 
 def acceptable(key: Key, numbers: np.ndarray) -> np.ndarray:
@@ -125,9 +127,25 @@ def _choice(key: Key, raw: Any) -> str:
     word = str(raw).strip().lower().replace("-", "_").replace(" ", "_")
     if word in key.choices:
         return word
+    if named := [name for name in key.choices if name.lower().replace("-", "_") == word]:  # a user's solver
+        return named[0]
     if (usual := OTHER_SPELLINGS.get(re.sub(r"[\W_]", "", word), "")) in key.choices:
         return usual
     return _refuse(key, raw, f"must be {listed(key.choices)}{did_you_mean(word[:40], key.choices)}")
+
+
+def _free(key: Key, raw: Any) -> bool | float | str | list[float]:
+    """A setting of a user's solver is what it looks like. In place of one of our choices, it is text."""
+    if isinstance(raw, Mapping) or (key.choices and isinstance(raw, list | tuple)):
+        return _refuse(key, raw, "must be text" if key.choices else "must be a number, text or a list of numbers")
+    if isinstance(raw, list | tuple | np.ndarray):
+        return [_number(key, entry, "one value, or a list of numbers") for entry in raw]
+    text = str(raw).strip()
+    if key.choices:
+        return text
+    if text.lower() in ("true", "false"):
+        return text.lower() == "true"
+    return number if (number := _float(raw)) is not None and math.isfinite(number) else text
 
 
 def _boolean(key: Key, raw: Any) -> bool:

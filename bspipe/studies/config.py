@@ -20,9 +20,9 @@ from bspipe.inputs.sheets import MAX_ROWS
 from bspipe.inputs.spelling import key_name
 from bspipe.inputs.yaml_reading import read_yaml
 from bspipe.pricing.checking import check_outputs
-from bspipe.pricing.vocabulary import KEYS, SETTING_NAMES, unknown_key
 from bspipe.pricing.solvers.solver import Solver
 from bspipe.pricing.solvers.vocabulary import Solvers, keys_with
+from bspipe.pricing.vocabulary import KEYS, SETTING_NAMES, unknown_key
 from bspipe.studies.expect import Expectation, read_expectations
 from bspipe.studies.repeats import repeated_values
 from bspipe.studies.solvers import read_solvers
@@ -308,7 +308,9 @@ class _Reader:
         """Sets the solvers that the study uses, and what it expects."""
         tabled = study.cases.columns.get("method") if study.cases else None
         methods = [study.base.get("method"), *(series.values.get("method") for series in study.series)]
-        study.solvers = named_in([*methods, *study.sweep.get("method", ()), *getattr(tabled, "values", ())], self.solvers)
+        study.solvers = named_in(
+            [*methods, *study.sweep.get("method", ()), *getattr(tabled, "values", ())], self.solvers
+        )
         if study.cases:
             take_settings(study.cases, study.solvers)
         try:

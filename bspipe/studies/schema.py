@@ -8,6 +8,7 @@ from bspipe.cases.keys import Key
 from bspipe.cases.settings import OUTPUTS
 from bspipe.pricing.vocabulary import KEYS, SETTING_NAMES
 from bspipe.studies.config import JOB_SECONDS, STUDY_NAME
+from bspipe.studies.solvers import ORDER, SOLVER_NAME, TIMEOUT
 
 Schema = dict[str, Any]
 
@@ -45,21 +46,69 @@ def _reference(name: str) -> Schema:
     return {"$ref": f"#/$defs/{name}"}
 
 
+def _open(properties: Schema) -> Schema:
+    """Users' solvers add keys and methods. `_our_names_only` closes these again in a config that has none."""
+    return {"type": "object", "properties": properties}
+
+
+def _our_names_only(resolutions: Schema) -> Schema:
+    def named(*names: str, **properties: Schema) -> Schema:
+        return {"propertyNames": {"enum": list(names)}, "properties": properties}
+
+    method, refine = _value(KEYS["method"]), named(*resolutions)
+    study = {
+        "base": named(*KEYS, method=method),
+        "sweep": named(*KEYS, method={"anyOf": [_list(method), method]}),
+        "series": {"additionalProperties": named(*KEYS, "refine", "expect", method=method, refine=refine)},
+        "refine": refine,
+    }
+    return {"properties": {"studies": {"additionalProperties": {"properties": study}}}}
+
+
+def _solvers() -> Schema:
+    words = {"anyOf": [_TEXT, _list({"type": ["string", "number"]})]}
+    fields = {
+        "python": _TEXT | {"description": "file.py:function, or package.module:function."},
+        "command": words | {"description": "A list of words, run with no shell from the config's folder."},
+        "settings": words | {"description": "Its own keys, which can be swept and refined."},
+        "files": words | {"description": "More files whose change reruns it."},
+        "order": _value(ORDER),
+        "timeout": _value(TIMEOUT),
+    }
+    return {
+        "description": "Your own pricers. Each name becomes a value of `method`.",
+        "type": "object",
+        "propertyNames": {"pattern": f"^{SOLVER_NAME}$"},
+        "additionalProperties": _closed(fields, oneOf=[{"required": ["python"]}, {"required": ["command"]}]),
+    }
+
+
+def _expect() -> Schema:
+    one = {"type": ["number", "string", "boolean", "null"]}
+    return {
+        "description": "Per column, what must hold at the finest level: values, a bound on the size, or a range.",
+        "type": "object",
+        "additionalProperties": {"anyOf": [one, _list(one), _closed({"from": one, "to": one})]},
+    }
+
+
 def config_schema() -> Schema:
-    case = {name: _reference(name) for name in KEYS}
+    case = {name: _reference(name) for name in KEYS} | {"method": {"anyOf": [_reference("method"), _TEXT]}}
     several = {name: {"anyOf": [_list(one), _reference("range"), one]} for name, one in case.items()}
     resolutions = {
         name: several[name] for name in KEYS if name in SETTING_NAMES and KEYS[name].type in ("number", "integer")
     }
     number = {"type": ["number", "string"]}
+    own = {name: _reference(name) for name in ("refine", "expect")}
     study = {
         "title": _TEXT,
         "description": _TEXT,
         "tags": {"description": "The index groups by the first.", "anyOf": [_TEXT, {"type": "array", "items": _TEXT}]},
-        "base": _closed(case),
+        "base": _open(case),
         "cases": {"anyOf": [_TEXT, _list({"type": "object", "properties": case})]},
-        "sweep": _closed(several),
-        "series": {"type": "object", "additionalProperties": _closed(case | {"refine": _reference("refine")})},
+        "sweep": _open(several),
+        "series": {"type": "object", "additionalProperties": _open(case | own)},
+        "expect": _reference("expect"),
         "refine": _reference("refine"),
         "outputs": _list({"enum": list(OUTPUTS)}),
     }
@@ -69,6 +118,7 @@ def config_schema() -> Schema:
             "propertyNames": {"pattern": f"^{STUDY_NAME}$"},
             "additionalProperties": _closed(study),
         },
+        "solvers": _solvers(),
         "include": {
             "description": "More config files, by patterns relative to this one.",
             "anyOf": [_TEXT, _list(_TEXT)],
@@ -76,11 +126,13 @@ def config_schema() -> Schema:
         "job_seconds": _value(JOB_SECONDS),
     }
     span = dict.fromkeys(("from", "to", "count", "step"), number) | {"spacing": {"enum": ["linear", "log"]}}
-    shared = {"range": _closed(span, required=["from", "to"]), "refine": _closed(resolutions)}
+    shared = {"range": _closed(span, required=["from", "to"]), "refine": _open(resolutions), "expect": _expect()}
     return {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "title": "bspipe config",
         **_closed(top, patternProperties={"^(x-|[._])": {}}),
+        "if": {"required": ["solvers"]},
+        "else": _our_names_only(resolutions),
         "$defs": shared | {name: _value(key) for name, key in KEYS.items()},
     }
 

@@ -73,7 +73,9 @@ def _solver(name: str, written: Any, folders: list[Path], faults: list[str]) -> 
             if given.get(key.name) is not None:
                 solver = replace(solver, **{key.name: parse_value(key, given[key.name])})
         if (given.get("python") is None) == (given.get("command") is None):
-            raise CaseError("give either python, as in {python: pricer.py:price}, or command, as in {command: [./pricer]}")
+            raise CaseError(
+                "give either python, as in {python: pricer.py:price}, or command, as in {command: [./pricer]}"
+            )
         if given.get("command") is None:
             solver = _with_function(solver, str(given["python"]).strip(), folders)
         else:
