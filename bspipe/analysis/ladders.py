@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bspipe.cases.settings import METHODS
+from bspipe.pricing.catalogue import METHODS
 
 # Where several of these change along a ladder, its order is counted in the first.
 RESOLUTIONS = ("tolerance", "space_steps", "paths", "time_steps", "variance_steps")

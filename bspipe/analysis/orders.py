@@ -11,7 +11,7 @@ from bspipe.analysis.boundaries import Boundaries
 from bspipe.analysis.ladders import RESOLUTIONS, Rungs, Varied, find_ladders, holds, numbers, resolution_of
 from bspipe.analysis.measures import Measure, has_sawtooth, is_rough, measures, on_a_mesh, scale_of, scheme_orders
 from bspipe.analysis.sequences import Sequences, before, limits, order_between, verdicts
-from bspipe.cases.settings import METHODS
+from bspipe.pricing.catalogue import METHODS
 
 SOUND = ("converging", "exact")
 _LEAST_RATIO = 1.15  # levels closer than this differ by little more than the mesh's noise
