@@ -28,7 +28,8 @@ def refine(
     No level before `first_accepted` is trusted. A case that reaches the last of `levels` first is flagged
     inaccurate. `sensitivities` names further columns to extrapolate, each with the absolute error that is good
     enough beside a relative one; they may take `extra_levels` beyond the price, which does not change for it.
-    The estimate is at least a level's `noise`, and includes the `domain_share` of the tolerance.
+    The estimate is at least a level's `noise`, and includes the `domain_share` of the tolerance. A sensitivity's
+    estimate includes a level's `<name>_noise`. `node_steps` are added up over the levels that the price took.
     """
     size = len(tolerance)
     floors = dict(sensitivities or {})
@@ -42,6 +43,8 @@ def refine(
         solution = solve(active, level)
         for name, ladder in ladders.items():
             ladder.add(solution[name])
+        if "node_steps" in solution:
+            result.columns.setdefault("node_steps", np.zeros(size))[active] += solution["node_steps"] * ~priced[active]
         if not level:
             result.set(**{name: solution[name] for name in ("s_min", "s_max") if name in solution})
         if level < min(2, levels - 1):
@@ -59,7 +62,9 @@ def refine(
         settled = priced[active].copy()
         for name, floor in floors.items():
             value, error = ladders[name].best()
-            result.columns.setdefault(name, np.full((size, *value.shape[1:]), np.nan))[active] = value
+            error = error + solution.columns.get(f"{name}_noise", 0.0)
+            for column, values in ((name, value), (f"{name}_error_estimate", error)):
+                result.columns.setdefault(column, np.full((size, *value.shape[1:]), np.nan))[active] = values
             good = ~(error > _RELATIVE * np.abs(value) + floor[active]).reshape(len(active), -1).any(axis=1)
             settled &= good | (level >= np.minimum(result["level"][active] + extra_levels, levels - 2))
         settled |= np.isnan(solution["price"])  # a finer mesh would only fail more slowly

@@ -46,6 +46,17 @@ class Result:
     vegas: list[float] | None = None
     duration: float | None = None
     convexity: float | None = None
+    delta_error_estimate: float | None = None
+    gamma_error_estimate: float | None = None
+    theta_error_estimate: float | None = None
+    vega_error_estimate: float | None = None
+    rho_error_estimate: float | None = None
+    duration_error_estimate: float | None = None
+    convexity_error_estimate: float | None = None
+    deltas_error_estimate: list[float] | None = None
+    gammas_error_estimate: list[float] | None = None
+    vegas_error_estimate: list[float] | None = None
+    node_steps: int | None = None
     implied_volatility: float | None = None
     max_error: float | None = None
     boundary: pd.DataFrame | None = None
@@ -189,4 +200,10 @@ def _plain(name: str, value: Any) -> Any:
     if value is None or value != value:
         return None
     kind = KEYS[name].type if name in KEYS else None
-    return int(value) if kind == "integer" else date.fromordinal(int(value)) if kind == "date" else value
+    return (
+        int(value)
+        if kind == "integer" or name == "node_steps"
+        else date.fromordinal(int(value))
+        if kind == "date"
+        else value
+    )

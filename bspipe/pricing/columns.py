@@ -37,6 +37,9 @@ RESULT_COLUMNS = {
     **dict.fromkeys(("implied_volatility", "declared_order", "seconds"), _NUMBER),
     "status": pa.string(),
     "message": pa.string(),
+    **{f"{name}_error_estimate": _NUMBER for name in GREEKS},
+    **{f"{name}_error_estimate": _LIST for name in GREEKS_PER_ASSET},
+    "node_steps": pa.int64(),
 }
 _ALWAYS = frozenset({"price", "error_estimate", "status", "message"})
 _EPOCH = date(1970, 1, 1).toordinal()

@@ -139,10 +139,15 @@ def _orders(cases: P) -> tuple[int, int]:
 def _in_chunks(cases: P, resolution: Resolution, outputs: frozenset[str], problem: MeshProblem[P]) -> Solution:
     # An odd number of vectors, as rows that are a power of two long would share cache sets.
     size = WIDTH * (_NODES_AT_ONCE // (WIDTH * (resolution.space_steps + 1) ** problem.dimensions) | 1)
-    if len(cases) <= size:
-        return problem.solve(cases, resolution, outputs)
-    chunks = [cases.take(slice(start, start + size)) for start in range(0, len(cases), size)]
-    return Solution.joined([problem.solve(chunk, resolution, outputs) for chunk in chunks])
+    chunks = (
+        [cases.take(slice(start, start + size)) for start in range(0, len(cases), size)] if len(cases) > size else []
+    )
+    solved = [problem.solve(chunk, resolution, outputs) for chunk in chunks or [cases]]
+    solution = Solution.joined(solved) if chunks else solved[0]
+    solution.columns.setdefault(
+        "node_steps", (resolution.space_steps + 1) ** problem.dimensions * resolution.time_steps
+    )
+    return solution
 
 
 def _at_given_steps(cases: P, outputs: frozenset[str], problem: MeshProblem[P]) -> Solution:
@@ -169,12 +174,14 @@ def _at_given_steps(cases: P, outputs: frozenset[str], problem: MeshProblem[P]) 
         return solution
     stable = cases.take(~unstable) if unstable.any() else cases
     fine = _in_chunks(stable, resolution, outputs - {"max_error"} if extrapolate else outputs, problem)
-    noise = fine.columns.pop("noise", 0.0)
+    noises = {name: fine.columns.pop(name) for name in list(fine.columns) if name.endswith("noise")}
     if extrapolate:
         coarse = _in_chunks(stable, resolution.scaled(0.5, 0.5), outputs & {"greeks"}, problem)
-        fine.set(error_estimate=np.abs(fine["price"] - coarse["price"]) / (2 ** min(_orders(cases)) - 1) + noise)
+        fine.set(node_steps=fine["node_steps"] + coarse["node_steps"])
         for name in ("price", *(problem.sensitivities(stable) if "greeks" in outputs else ())):
-            fine.columns[name] = richardson(coarse[name], fine[name], min(_orders(cases)))
+            limit, prefix = richardson(coarse[name], fine[name], min(_orders(cases))), f"{name}_" * (name != "price")
+            error = np.abs(limit - fine[name]) + noises.get(f"{prefix}noise", 0.0)
+            fine.set(**{name: limit, f"{prefix}error_estimate": error})
     solution.absorb(np.flatnonzero(~unstable), fine)
     return solution
 

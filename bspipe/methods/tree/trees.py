@@ -61,8 +61,10 @@ def _at_given_steps(cases: Options, outputs: frozenset[str], order: int) -> Solu
         found = _solve_once(cases.take(~refused), steps, outputs)
         if extrapolate:
             coarse = _solve_once(cases.take(~refused), half, outputs)
-            limits = {name: richardson(coarse[name], found[name], order, steps / half) for name in found.columns}
-            found.set(error_estimate=np.abs(limits["price"] - found["price"]), **limits)
+            for name in found.columns.keys() - {"node_steps"}:
+                limit = richardson(coarse[name], found[name], order, steps / half)
+                found.set(**{f"{name}_error_estimate".removeprefix("price_"): np.abs(limit - found[name]), name: limit})
+            found.set(node_steps=found["node_steps"] + coarse["node_steps"])
         solution.absorb(np.flatnonzero(~refused), found)
     return solution
 
@@ -91,7 +93,7 @@ def _to_tolerance(cases: Options, outputs: frozenset[str], order: int) -> Soluti
 
 def _solve_once(cases: Options, steps: int, outputs: frozenset[str]) -> Solution:
     spots, values = _today(cases, steps)
-    solution = Solution(len(cases), price=values[1])
+    solution = Solution(len(cases), price=values[1], node_steps=_node_steps(cases, steps))
     if "greeks" in outputs:
         delta, gamma = (part[1] for part in three_point(spots, values))
         exercised = (cases.contract.american) & (values[1] <= cases.contract.payoff(spots[1]) * (1 + 1e-12))
@@ -99,6 +101,17 @@ def _solve_once(cases: Options, steps: int, outputs: frozenset[str]) -> Solution
         solution.set(delta=delta, gamma=gamma, theta=theta)
         solution.set(**vega_and_rho(lambda moved: _today(moved, steps)[1][1], cases, 1e-2))
     return solution
+
+
+def _reach(cases: Options, steps: int) -> np.ndarray:
+    """The nodes on each side of the middle, beyond which the tree is pruned."""
+    return (4.5 + cases.model.deviation / 2) * np.sqrt(steps * (1 + (cases.settings.tree == "trinomial"))) + 4
+
+
+def _node_steps(cases: Options, steps: int) -> np.ndarray:
+    widening = 1 + (cases.settings.tree == "trinomial")
+    growing = np.minimum(steps, 2 * _reach(cases, steps) / widening)
+    return np.ceil(widening * growing * (steps - growing / 2) + 3 * steps)
 
 
 def _today(cases: Options, steps: int) -> tuple[np.ndarray, np.ndarray]:
@@ -121,7 +134,7 @@ def _today(cases: Options, steps: int) -> tuple[np.ndarray, np.ndarray]:
         chances = (1 - up, 0 * up, up) if halves == 1 else ((1 - up) ** 2, 2 * up * (1 - up), up**2)
         fall, gap = -halves * move, 2 * move
     discount = np.exp(-model.rate.now * option.maturity / steps)
-    reach = (4.5 + deviation / 2) * np.sqrt(steps * (branches - 1)) + 4
+    reach = _reach(cases, steps)
     rows = (np.log(model.spot), fall, gap, option.strike, *(discount * chance for chance in chances))
     tree = np.array([*rows, np.clip(up, 0, 1) * (branches - 1), reach])
     due = np.zeros((steps + 1 if option.exercise_times.size else 0, len(cases)))
