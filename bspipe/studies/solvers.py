@@ -15,7 +15,7 @@ from bspipe.cases.keys import Key
 from bspipe.cases.values import parse_value
 from bspipe.inputs.spelling import key_name
 from bspipe.pricing.solvers.functions import describe
-from bspipe.pricing.solvers.solver import DEFAULT_TIMEOUT, Parameters, Solver, digest_of
+from bspipe.pricing.solvers.solver import DEFAULT_TIMEOUT, Parameters, UserSolver, digest_of
 from bspipe.pricing.solvers.vocabulary import setting_column
 from bspipe.pricing.vocabulary import KEYS
 
@@ -26,7 +26,7 @@ TIMEOUT = Key("timeout", "number", "Seconds for one row.", default=DEFAULT_TIMEO
 _SCRIPTS = (".py", ".sh", ".r", ".jl", ".m", ".js", ".jar", ".dll", ".pl", ".rb", ".lua", ".awk")
 
 
-def read_solvers(raw: Any, folders: list[Path], known: dict[str, Solver]) -> list[str]:
+def read_solvers(raw: Any, folders: list[Path], known: dict[str, UserSolver]) -> list[str]:
     """Adds them to `known`, and returns the faults. A faulty one is added too, so that no study is blamed for it."""
     if not isinstance(raw, Mapping):
         return [] if raw is None else ["solvers: must be a mapping, such as mine: {python: pricer.py:price}"]
@@ -55,14 +55,14 @@ def _entries(raw: Any) -> list[str]:
     return [str(entry).strip() for entry in (raw if isinstance(raw, list | tuple) else [raw]) if entry is not None]
 
 
-def _solver(name: str, written: Any, folders: list[Path], faults: list[str]) -> Solver:
+def _solver(name: str, written: Any, folders: list[Path], faults: list[str]) -> UserSolver:
     given = {key_name(heading): value for heading, value in written.items()} if isinstance(written, Mapping) else {}
     faults += [
         f"unknown key {key}{did_you_mean(key, SOLVER_KEYS)}: use {listed(SOLVER_KEYS)}"
         for key in given
         if key not in SOLVER_KEYS
     ]
-    solver = Solver(name, folders[0].resolve())
+    solver = UserSolver(name, folders[0].resolve())
     for word in _entries(given.get("settings")):
         if not re.fullmatch(r"[^\W\d][\w.-]*", word) or word in ("method", "refine", "expect"):
             faults.append(f"settings: {word[:40]!r} cannot name a setting: list them as in [damping_steps, width]")
@@ -87,7 +87,7 @@ def _solver(name: str, written: Any, folders: list[Path], faults: list[str]) -> 
         return solver
 
 
-def _with_function(solver: Solver, target: str, folders: list[Path]) -> Solver:
+def _with_function(solver: UserSolver, target: str, folders: list[Path]) -> UserSolver:
     source, _, function = (part.strip() for part in target.replace("\\", "/").rpartition(":"))
     if not source or not all(part.isidentifier() for part in function.split(".")):
         raise CaseError(f"python must be file.py:function or package.module:function, not {target[:80]!r}")
@@ -100,7 +100,7 @@ def _with_function(solver: Solver, target: str, folders: list[Path]) -> Solver:
     return replace(solver, folder=(folder or solver.folder).resolve(), source=source, function=function)
 
 
-def _with_command(solver: Solver, raw: Any) -> Solver:
+def _with_command(solver: UserSolver, raw: Any) -> UserSolver:
     if not isinstance(raw, list | tuple):
         try:
             hint = f"[{', '.join(shlex.split(str(raw)))}]"
@@ -137,7 +137,7 @@ def _matches(pattern: str, folder: Path) -> list[Path]:
     return found
 
 
-def _described(solvers: list[Solver], faults: dict[str, list[str]]) -> Iterator[Solver]:
+def _described(solvers: list[UserSolver], faults: dict[str, list[str]]) -> Iterator[UserSolver]:
     """Each function with its parameters and the files it imports. A source is loaded once for all its functions."""
     yield from (solver for solver in solvers if solver.command)
     for source, folder in dict.fromkeys((each.source, each.folder) for each in solvers if each.source):

@@ -11,7 +11,7 @@ import numpy as np
 from bspipe.cases.batch import Batch
 from bspipe.cases.settings import GREEKS, GREEKS_PER_ASSET
 from bspipe.methods.solution import OK, Solution, Table
-from bspipe.pricing.solvers.solver import Solver
+from bspipe.pricing.solvers.solver import UserSolver
 
 _SIZES = ("error_estimate", "seconds", "node_steps", *(f"{name}_error_estimate" for name in GREEKS))
 _BOUNDARY_FORM = "give {time: [...], spot: [...]}, with times in years from today"
@@ -36,7 +36,7 @@ class Reply:
         return (price := self.price) is not None and math.isfinite(price)
 
 
-def solution_of(solver: Solver, cases: Batch, replies: list[Reply], outputs: frozenset[str]) -> Solution:
+def solution_of(solver: UserSolver, cases: Batch, replies: list[Reply], outputs: frozenset[str]) -> Solution:
     size = len(cases)
     columns = {"price": np.full(size, np.nan), "seconds": np.array([each.seconds for each in replies], float)}
     solution = Solution(size)
@@ -71,7 +71,7 @@ def _number(value: Any) -> float | None:
     return None
 
 
-def _failure(solver: Solver, reply: Reply) -> str:
+def _failure(solver: UserSolver, reply: Reply) -> str:
     if reply.cause:
         cause = reply.cause
     elif (price := reply.price) is not None:

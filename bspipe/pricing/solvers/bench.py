@@ -14,7 +14,7 @@ from bspipe.methods.solution import Solution
 from bspipe.pricing.solvers.answers import Reply, solution_of
 from bspipe.pricing.solvers.commands import run_command
 from bspipe.pricing.solvers.functions import Host, call_here
-from bspipe.pricing.solvers.solver import Solver, digest_of
+from bspipe.pricing.solvers.solver import UserSolver, digest_of
 from bspipe.pricing.vocabulary import KEYS
 
 _TIME_TO_EXIT = 2.0
@@ -27,7 +27,7 @@ class EditedSolver(OSError):
 class Bench:
     """Keeps the solvers' processes from one batch to the next, one for each thread that needs one."""
 
-    def __init__(self, solvers: Mapping[str, Solver]) -> None:
+    def __init__(self, solvers: Mapping[str, UserSolver]) -> None:
         self.solvers = solvers
         self._hosts: list[Host] = []
         self._idle: dict[str, list[Host]] = {name: [] for name in solvers}
@@ -51,7 +51,7 @@ class Bench:
         self._used.add(solver.name)
         return solution_of(solver, cases, self._replies(solver, plain_cases(solver, cases)), outputs)
 
-    def _replies(self, solver: Solver, cases: list[dict[str, Any]]) -> list[Reply]:
+    def _replies(self, solver: UserSolver, cases: list[dict[str, Any]]) -> list[Reply]:
         if solver.command:
             return run_command(solver, cases)
         if solver.call:
@@ -65,7 +65,7 @@ class Bench:
         return replies
 
 
-def plain_cases(solver: Solver, cases: Batch) -> list[dict[str, Any]]:
+def plain_cases(solver: UserSolver, cases: Batch) -> list[dict[str, Any]]:
     """The keys that it takes, under its own words for them, as JSON can hold them."""
     columns = {solver.word(name): plain_column(name, cases) for name in cases.values if solver.takes(name)}
     defaults = {

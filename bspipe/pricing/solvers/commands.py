@@ -14,7 +14,7 @@ from typing import Any
 from bspipe.pricing.solvers.answers import Reply
 from bspipe.pricing.solvers.child import Child
 from bspipe.pricing.solvers.functions import timed_out
-from bspipe.pricing.solvers.solver import Solver
+from bspipe.pricing.solvers.solver import UserSolver
 
 _TIME_TO_EXIT = 2.0  # seconds, after the last answer
 _FASTEST_START = 0.05  # seconds: what one more run is taken to cost, when choosing how finely to split
@@ -32,7 +32,7 @@ class _Run:
     waited: float = 0.0
 
 
-def run_command(solver: Solver, cases: list[dict[str, Any]]) -> list[Reply]:
+def run_command(solver: UserSolver, cases: list[dict[str, Any]]) -> list[Reply]:
     lines = [f"{json.dumps(case)}\n".encode() for case in cases]
     replies: dict[int, Reply] = {}
     spans = [(0, len(lines))]
@@ -68,7 +68,7 @@ def _parts(start: int, stop: int, run: _Run) -> list[tuple[int, int]]:
     return list(pairwise(sorted(cuts)))
 
 
-def _run(solver: Solver, lines: list[bytes]) -> _Run:
+def _run(solver: UserSolver, lines: list[bytes]) -> _Run:
     run, child, stray = _Run(), Child(solver.command, solver.folder), ""
     last = time.monotonic()
     try:

@@ -11,7 +11,7 @@ from typing import Any
 from bspipe.pricing.solvers import host
 from bspipe.pricing.solvers.answers import Reply
 from bspipe.pricing.solvers.child import Child
-from bspipe.pricing.solvers.solver import Solver
+from bspipe.pricing.solvers.solver import UserSolver
 
 # -B leaves no caches among the user's files; -P keeps the host's neighbours from shadowing their modules.
 _HOST = (sys.executable, "-B", "-P", host.__file__)
@@ -39,7 +39,7 @@ def _first_line(child: Child, patience: float) -> dict[str, Any]:
     return {"cause": f"{cause} ({output})" if (output := child.error_output()) else cause}
 
 
-def call_here(solver: Solver, cases: list[dict[str, Any]]) -> list[Reply]:
+def call_here(solver: UserSolver, cases: list[dict[str, Any]]) -> list[Reply]:
     """For a notebook's function, which no other process could import."""
     assert solver.call
     replies = [host.reply(solver.call, case, list(solver.parameters.positional)) for case in cases]
@@ -49,7 +49,7 @@ def call_here(solver: Solver, cases: list[dict[str, Any]]) -> list[Reply]:
 class Host:
     """A process that has loaded the function. It serves batch after batch, and is replaced if it dies or hangs."""
 
-    def __init__(self, solver: Solver) -> None:
+    def __init__(self, solver: UserSolver) -> None:
         self.solver = solver
         self._child: Child | None = None
         self._served = 0
@@ -100,5 +100,5 @@ class Host:
         return reply
 
 
-def timed_out(solver: Solver) -> str:
+def timed_out(solver: UserSolver) -> str:
     return f"timed out with no answer after {solver.timeout:g} s: raise its timeout if it needs longer"

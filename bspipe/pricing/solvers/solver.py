@@ -20,7 +20,7 @@ class Parameters:
 
 
 @dataclass(frozen=True)
-class Solver:
+class UserSolver:
     """A `function` of a `source` file or module, a `command`, or a `call` in this process.
 
     `settings` maps each of its own keys, as the results name it, to the solver's word for it. `contents` is the

@@ -8,10 +8,10 @@ from bspipe.cases.errors import CaseError, Fault, did_you_mean, listed
 from bspipe.cases.keys import Key
 from bspipe.cases.settings import GREEKS, GREEKS_PER_ASSET
 from bspipe.cases.values import parse_value
-from bspipe.pricing.solvers.solver import Solver
+from bspipe.pricing.solvers.solver import UserSolver
 from bspipe.pricing.vocabulary import KEYS, SETTING_NAMES
 
-Solvers = Mapping[str, Solver]
+Solvers = Mapping[str, UserSolver]
 _TAKEN = frozenset(
     {*GREEKS, *GREEKS_PER_ASSET, "price", "reference", "error", "max_error", "seconds", "status", "message"}
     | {"case_id", "series", "level", "row", "ladder", "along", "measure", "value", "verdict", "finest", "decisive"}
@@ -37,7 +37,7 @@ def keys_with(solvers: Solvers) -> Mapping[str, Key]:
     return keys
 
 
-def own_settings(solvers: Iterable[Solver]) -> list[str]:
+def own_settings(solvers: Iterable[UserSolver]) -> list[str]:
     """Those that are no keys of ours."""
     return list(dict.fromkeys(name for solver in solvers for name in solver.settings if name not in KEYS))
 
@@ -58,7 +58,7 @@ def settle(cases: Batch, solvers: Solvers) -> tuple[Batch, list[Fault]]:
     return cases, [(True, fault) for fault in faults]
 
 
-def check_for(solver: Solver, cases: Batch) -> Iterator[Fault]:
+def check_for(solver: UserSolver, cases: Batch) -> Iterator[Fault]:
     if "market_price" in cases:
         yield True, f"solver {solver.name} is asked for prices only: give volatility in place of market_price"
     given = {solver.word(name) for name in cases.values}
