@@ -4,7 +4,9 @@ from dataclasses import dataclass
 from math import inf
 from typing import Literal
 
-KeyType = Literal["number", "integer", "boolean", "choice", "date", "time", "times", "numbers", "curve", "matrix"]
+KeyType = Literal[
+    "number", "integer", "boolean", "choice", "date", "time", "times", "numbers", "curve", "matrix", "free"
+]
 
 MAX_YEARS = 1000
 PER_CENT_HINT = "it is a decimal, so 5% is 0.05"

@@ -30,7 +30,8 @@ class Job:
 
         warm_up(kernels_for(self.checked.ready))
         for cases in self.checked.ready:
-            solver_of(cases).load()  # imported now, to stay out of the timings
+            if cases["method"] not in self.checked.solvers:
+                solver_of(cases).load()  # imported now, to stay out of the timings
         solved = solve_checked(self.checked, self.outputs, threads, "best" if self.fine_references else "cheap")
         tables = output_tables(solved)
         with atomically() as staging:

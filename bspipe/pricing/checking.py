@@ -14,6 +14,7 @@ from bspipe.cases.settings import OUTPUTS, check_settings
 from bspipe.methods.problem import Problem, Solver
 from bspipe.pricing.catalogue import PRODUCTS, model_of, models_for, problem_of, solvers_for
 from bspipe.pricing.reading import read_cases
+from bspipe.pricing.solvers.vocabulary import Solvers, check_for, keys_with, settle
 from bspipe.pricing.vocabulary import KEYS, SETTING_NAMES, unknown_key
 
 _FOR_EVERY_METHOD = frozenset({"method", "tolerance"})
@@ -24,13 +25,15 @@ _PLACEHOLDER = re.compile(r"\{(\w+)\}")
 class Checked:
     """Each row is in one batch of `ready`, or in one of `refused` with its `faults`.
 
-    A ready batch names its method. `automatic` says, for each, whether `auto` chose it.
+    A ready batch names its method. `automatic` says, for each, whether `auto` chose it. `solvers` are the
+    methods that users brought.
     """
 
     ready: list[Batch] = field(default_factory=list)
     automatic: list[bool] = field(default_factory=list)
     refused: list[Batch] = field(default_factory=list)
     faults: dict[int, list[str]] = field(default_factory=dict)
+    solvers: Solvers = field(default_factory=dict)
 
     def sift(self, cases: Batch, found: Iterable[Fault]) -> Batch:
         """Refuses the cases at fault, and returns the rest."""
@@ -52,15 +55,17 @@ def check_cases(
     size: int,
     outputs: Collection[str] = (),
     known_faults: Mapping[int, list[str]] | None = None,
+    solvers: Solvers | None = None,
 ) -> Checked:
     """Checks `size` cases, given as columns and as values shared by all. Solves nothing.
 
     Raises CaseError for an unknown key or a faulty shared value; other faults stay with their rows.
     """
-    if unknown := [unknown_key(str(name)) for name in (*columns, *shared) if name not in KEYS]:
+    keys = keys_with(solvers or {})
+    if unknown := [unknown_key(str(name)) for name in (*columns, *shared) if name not in keys]:
         raise CaseError("; ".join(unknown))
-    batches, faults = read_cases(columns, shared, size)
-    checked = Checked(faults=faults | dict(known_faults or {}))
+    batches, faults = read_cases(columns, shared, size, keys)
+    checked = Checked(faults=faults | dict(known_faults or {}), solvers=solvers or {})
     for cases in batches:
         cases = checked.sift(cases, ()).with_defaults(product="vanilla", method="auto")
         product, model = PRODUCTS[cases["product"]], model_of(cases)
@@ -102,7 +107,7 @@ def keys_of(product: str) -> frozenset[str]:
 def _check_keys(cases: Batch, product: Product, model: Declaration | None) -> Iterator[Fault]:
     models = models_for(product.name)
     own = product.names | model.names if model else keys_of(product.name)
-    for name in sorted(cases.values.keys() - own - SETTING_NAMES - {"product", "model"}):
+    for name in sorted((cases.values.keys() & KEYS.keys()) - own - SETTING_NAMES - {"product", "model"}):
         if model and (takers := [other.name for other in models.values() if name in other.names]):
             yield True, f"{name} does not apply to model {model.name}: remove it, or set model to {listed(takers)}"
         else:
@@ -115,6 +120,13 @@ def _check_keys(cases: Batch, product: Product, model: Declaration | None) -> It
 
 
 def _assign_methods(cases: Batch, outputs: Collection[str], checked: Checked) -> None:
+    if checked.solvers and not (cases := checked.sift(*settle(cases, checked.solvers))):
+        return
+    if users := checked.solvers.get(cases["method"]):
+        if cases := checked.sift(cases, check_for(users, cases)):
+            checked.ready.append(cases)
+            checked.automatic.append(False)
+        return
     automatic, problem = cases["method"] == "auto", problem_of(cases)
     for mask, method in _choose(cases, problem, outputs) if automatic else [(None, cases["method"])]:
         part, own = (cases, problem) if mask is None else (cases.take(mask), problem.take(mask))

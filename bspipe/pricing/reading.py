@@ -60,31 +60,31 @@ def _stacked(values: list[Any]) -> Any:
 
 
 def read_cases(
-    columns: Mapping[str, Any], shared: Mapping[str, Any], size: int
+    columns: Mapping[str, Any], shared: Mapping[str, Any], size: int, keys: Mapping[str, Key] = KEYS
 ) -> tuple[list[Batch], dict[int, list[str]]]:
     """Every row in exactly one batch, and the faults by row. A faulty value is left out of its batch.
 
     `shared` holds values for every row that has none of its own; a fault in one raises CaseError.
     """
-    constants = _read_shared(shared)
+    constants = _read_shared(shared, keys)
     faults: dict[int, list[str]] = {}
-    read = {name: _read_column(KEYS[name], raw, faults) for name, raw in columns.items()}
+    read = {name: _read_column(keys[name], raw, faults) for name, raw in columns.items()}
     batches = []
     for rows in groups(size, *(column.shape for column in read.values())):
         first = np.zeros(len(rows), np.intp)
         values = {name: value if isinstance(value, _ALIKE) else value[None][first] for name, value in constants.items()}
         values |= {name: column.gather(rows) for name, column in read.items() if column.shape[rows[0]]}
-        values |= {name: value.astype(np.int64) for name, value in values.items() if KEYS[name].type == "integer"}
+        values |= {name: value.astype(np.int64) for name, value in values.items() if keys[name].type == "integer"}
         batches += [timed.cases for timed in in_years(rows, values, faults)]
     return batches, faults
 
 
-def _read_shared(shared: Mapping[str, Any]) -> dict[str, Any]:
+def _read_shared(shared: Mapping[str, Any], keys: Mapping[str, Key]) -> dict[str, Any]:
     constants, faults = {}, []
     for name, raw in shared.items():
         if not is_absent(raw):
             try:
-                constants[name] = _encode(parse_value(KEYS[name], raw))
+                constants[name] = _encode(parse_value(keys[name], raw))
             except CaseError as error:
                 faults.append(str(error))
     if faults:

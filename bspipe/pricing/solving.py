@@ -14,6 +14,7 @@ from bspipe.pricing.checking import Checked
 from bspipe.pricing.columns import refusals
 from bspipe.pricing.dispatch import solve_batch
 from bspipe.pricing.references import add_references
+from bspipe.pricing.trying import solve_by_users
 
 References = Literal["none", "cheap", "best"]
 
@@ -34,6 +35,7 @@ def solve_checked(
     pieces = [
         (piece, automatic)
         for cases, automatic in zip(checked.ready, checked.automatic, strict=True)
+        if cases["method"] not in checked.solvers
         for piece in _cut(cases, threads, references == "best")
     ]
 
@@ -54,7 +56,7 @@ def solve_checked(
             solved = list(pool.map(solve, pieces))
         finally:
             pool.shutdown(cancel_futures=True)
-    return solved + refusals(checked)
+    return solved + solve_by_users(checked, outputs, threads, references != "none") + refusals(checked)
 
 
 def _cores() -> int:

@@ -69,7 +69,7 @@ def in_years(rows: np.ndarray, values: dict[str, Any], faults: Faults) -> list[T
         elif isinstance(value, Curve):
             values[name] = Curve(timed.years(name, value.times, faults), value.values)
             refuse(np.diff(values[name].times) <= 0, f"{name} times must increase")
-        elif KEYS[name].type in ("time", "times") and value.dtype == MOMENT:
+        elif name in KEYS and KEYS[name].type in ("time", "times") and value.dtype == MOMENT:
             values[name] = timed.years(name, value, faults)
     parts = [timed.replace(**dict.fromkeys(rules)) if rules else timed]
     for name, rule in rules.items():

@@ -12,7 +12,9 @@ from bspipe.inputs.case_tables import CaseTable
 from bspipe.inputs.errors import ConfigError
 from bspipe.pricing.checking import Checked, check_cases
 from bspipe.pricing.reading import Coded
+from bspipe.pricing.solvers.vocabulary import Solvers
 from bspipe.studies.config import Range, Study
+from bspipe.studies.trials import blame_the_solvers
 
 Column = np.ndarray | Coded
 
@@ -46,9 +48,10 @@ def expand(study: Study) -> Rows:
     for name in dict.fromkeys(name for given in overrides for name in given):
         columns[name] = Coded(step, [given.get(name, study.base.get(name)) for given in overrides])
     shared = {name: value for name, value in study.base.items() if name not in columns}
-    checked = check_rows(columns, shared, study.cases, case, study.outputs)
+    checked = check_rows(columns, shared, study.cases, case, study.outputs, study.solvers)
     series, level = np.array(steps, np.int32)[step].T
     _blame_the_config(study, checked, series)
+    blame_the_solvers(checked, study.place)
     name_the_lines(checked, study.cases, case)
     return Rows(checked, case, series, level, *_identities(study, checked, series))
 
@@ -59,11 +62,12 @@ def check_rows(
     table: CaseTable | None,
     case: np.ndarray,
     outputs: frozenset[str],
+    solvers: Solvers | None = None,
 ) -> Checked:
     """`case[row]` is each row's place in the table, whose own faults it takes on."""
     damaged = np.flatnonzero(np.isin(case, list(table.faults))).tolist() if table and table.faults else []
     known = {row: [table.faults[case[row]]] for row in damaged if table}
-    return check_cases(columns, shared, len(case), outputs, known)
+    return check_cases(columns, shared, len(case), outputs, known, solvers)
 
 
 def name_the_lines(checked: Checked, table: CaseTable | None, case: np.ndarray) -> None:
@@ -112,6 +116,8 @@ def _identities(study: Study, checked: Checked, series: np.ndarray) -> tuple[np.
             hashes = key_hashes(cases, name)
             whole += hashes
             unrefined += hashes * ~refines[name][series[cases.rows]] if name in refines else hashes
+        if solver := checked.solvers.get(cases["method"]):  # an edit to it makes new rows of the same cases
+            whole = mixed(whole, solver.identity)
         row_ids[cases.rows], case_ids[cases.rows] = whole, unrefined
     for at, each in enumerate(study.series):
         if each.refine is not None:  # such series may differ in nothing else

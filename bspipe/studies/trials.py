@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from bspipe.cases.batch import Batch
 from bspipe.inputs.case_tables import CaseTable
+from bspipe.inputs.errors import ConfigError
 from bspipe.inputs.spelling import key_name
 from bspipe.pricing.checking import Checked
 from bspipe.pricing.reading import Coded
@@ -37,6 +38,14 @@ def take_settings(table: CaseTable, solvers: Solvers) -> None:
         if name := own_name(heading, solvers):
             cells = table.extras.pop(heading).to_pylist()
             table.columns[name] = Coded(np.arange(len(cells)), cells)
+
+
+def blame_the_solvers(checked: Checked, place: str) -> None:
+    """A solver that none of its rows can be given to is a mistake in the config, whatever else the study holds."""
+    unused = checked.solvers.keys() - {cases["method"] for cases in checked.ready}
+    rows = [int(cases.rows[0]) for cases in checked.refused if cases["method"] in unused]
+    if found := [f"{place}: {fault}" for row in rows for fault in checked.faults[row] if fault.startswith("solver ")]:
+        raise ConfigError(*found)
 
 
 def setting_columns(checked: Checked, size: int) -> dict[str, pa.Array]:

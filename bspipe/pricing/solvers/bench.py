@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from datetime import date
 from typing import Any
 
 import numpy as np
 
-from bspipe.cases.batch import Batch, Curve
+from bspipe.cases.batch import Batch, Curve, groups
+from bspipe.cases.settings import RESOLUTION
 from bspipe.methods.solution import Solution
 from bspipe.pricing.solvers.answers import Reply, solution_of
 from bspipe.pricing.solvers.commands import run_command
@@ -18,6 +20,7 @@ from bspipe.pricing.solvers.solver import UserSolver, digest_of
 from bspipe.pricing.vocabulary import KEYS
 
 _TIME_TO_EXIT = 2.0
+_MOST_LEVELS = 64
 
 
 class EditedSolver(OSError):
@@ -45,11 +48,19 @@ class Bench:
                     continue
             raise EditedSolver(f"the files of solver {solver.name} changed during the run")
 
-    def solve(self, cases: Batch, outputs: frozenset[str]) -> Solution:
+    def solve(self, cases: Batch, outputs: frozenset[str], threads: int = 1) -> Solution:
         """Never raises for one case's sake. `seconds` is the solver's own."""
         solver = self.solvers[cases["method"]]
         self._used.add(solver.name)
-        return solution_of(solver, cases, self._replies(solver, plain_cases(solver, cases)), outputs)
+        plain, shares = plain_cases(solver, cases), _shares(solver, cases, threads)
+        pool = ThreadPoolExecutor(threads)
+        try:
+            mapping: Any = pool.map if threads > 1 and len(shares) > 1 else map
+            parts = mapping(lambda share: self._replies(solver, [plain[at] for at in share.tolist()]), shares)
+            replies = [reply for part in parts for reply in part]
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)  # an interrupt must not wait for a solver that hangs
+        return solution_of(solver, cases, [replies[at] for at in np.argsort(np.concatenate(shares)).tolist()], outputs)
 
     def _replies(self, solver: UserSolver, cases: list[dict[str, Any]]) -> list[Reply]:
         if solver.command:
@@ -63,6 +74,15 @@ class Bench:
         replies = host.solve(cases)
         self._idle[solver.name].append(host)
         return replies
+
+
+def _shares(solver: UserSolver, cases: Batch, threads: int) -> list[np.ndarray]:
+    """A command is timed by the run, so a run holds one resolution, unless there are too many to be a ladder."""
+    names = [name for name in (*RESOLUTION, "tolerance", *solver.settings) if np.ndim(cases.get(name)) == 1]
+    alike = groups(len(cases), *(cases[name] for name in names if solver.command))
+    if len(alike) > _MOST_LEVELS:
+        alike = [np.arange(len(cases))]
+    return [each[first::threads] for each in alike for first in range(min(threads, len(each)))]
 
 
 def plain_cases(solver: UserSolver, cases: Batch) -> list[dict[str, Any]]:

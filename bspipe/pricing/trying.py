@@ -1,0 +1,20 @@
+"""The cases that name a user's solver are solved by it, and measured against our best reference."""
+
+from bspipe.cases.batch import Batch
+from bspipe.methods.solution import Solution
+from bspipe.pricing.checking import Checked
+from bspipe.pricing.references import add_references
+from bspipe.pricing.solvers.bench import Bench
+from bspipe.pricing.vocabulary import KEYS
+
+
+def solve_by_users(
+    checked: Checked, outputs: frozenset[str], threads: int, with_references: bool
+) -> list[tuple[Batch, Solution]]:
+    theirs = [cases for cases in checked.ready if cases["method"] in checked.solvers]
+    with Bench(checked.solvers) as bench:
+        solved = [(cases, bench.solve(cases, outputs, threads)) for cases in theirs]
+    for cases, solution in solved if with_references else ():
+        own = checked.solvers[cases["method"]].settings.keys() - KEYS.keys()
+        add_references(cases.replace(**dict.fromkeys(own)), solution, outputs, fine_mesh=True)
+    return solved
