@@ -8,9 +8,13 @@ import pyarrow as pa
 from bspipe.analysis.convergence import convergence
 from bspipe.analysis.expectations import expectation_findings, judge_expectations
 from bspipe.analysis.findings import Finding, worst_first
+from bspipe.analysis.grids import grid_findings
 from bspipe.analysis.ladder_findings import ladder_findings
 from bspipe.analysis.orders import orders
+from bspipe.analysis.price_findings import accuracy_findings, cost_findings, status_findings, value_findings
+from bspipe.analysis.priced import priced, solved_how
 from bspipe.analysis.view import StudyView
+from bspipe.analysis.wording import capital
 
 
 def _orders(study: StudyView) -> pa.Table | None:
@@ -23,7 +27,7 @@ def _convergence(study: StudyView) -> pa.Table | None:
 
 def _input_warnings(study: StudyView) -> Iterator[Finding]:
     for warning in study.record.get("warnings", ()):
-        yield Finding(f"{warning[:1].upper()}{warning[1:].rstrip('.')}.", "attention")
+        yield Finding(f"{capital(warning).rstrip('.')}.", "attention")
 
 
 # Each is stored under its name, unless it is None, and may read those before it.
@@ -35,7 +39,12 @@ DERIVED: dict[str, Callable[[StudyView], pa.Table | None]] = {
 JUDGES: tuple[Callable[[StudyView], Iterable[Finding]], ...] = (
     expectation_findings,
     _input_warnings,
+    status_findings,
     ladder_findings,
+    grid_findings,
+    value_findings,
+    cost_findings,
+    accuracy_findings,
 )
 
 
@@ -48,6 +57,8 @@ def judge(record: dict[str, Any], tables: dict[str, pa.Table]) -> dict[str, Any]
     record["expectations"] = judge_expectations(study)
     found = worst_first(finding for judged in JUDGES for finding in judged(study))
     return {
+        "priced": priced(study),
+        "solved": solved_how(study),
         "outcome": found[0].outcome if found else "sound",
         "findings": [finding.text for finding in found],
         "finding_tones": [finding.tone for finding in found],

@@ -1,199 +1,218 @@
-"""What a study shows, in sentences computed from its rows."""
+"""What the ladders show: which measures converge and how fast, which do not and why."""
 
-import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bspipe.analysis.causes import Trouble, likely_cause
 from bspipe.analysis.findings import Finding
+from bspipe.analysis.ladders import RESOLUTIONS
+from bspipe.analysis.orders import SOUND
 from bspipe.analysis.view import StudyView
-from bspipe.analysis.wording import is_missing, plain, small, within, words
+from bspipe.analysis.wording import capital, is_missing, measure_name, plain, small, span, words
+from bspipe.cases.errors import listed
 
-REFERENCES = {"analytic": "the closed form", "integral": "the integral equation", "fd": "a finer mesh"}
-_FEW = 8
-
-
-def ladder_findings(study: StudyView) -> list[Finding]:
-    found = list(_statuses(study))
-    if study.refined:
-        found += [*_ladders(study), *_cheapest(study)]
-    return [Finding(text, tone) for tone, text in [*found, *_best_values(study), *_accuracy(study)]]
+_GRAVITY = ("diverging", "stalled", "erratic", "slow")
+_MOST_TROUBLES = 12
+_DETAILED = 2  # measures in one sentence
 
 
-def _statuses(study: StudyView) -> Iterator[tuple[Any, str]]:
-    record = study.record
-    for status, messages in record["reasons"].items():
-        count = record["statuses"][status]
-        verb = "has" if count == 1 else "have"
-        yield (
-            "attention",
-            f"{count:,} of {record['rows']:,} rows {verb} the status {status}. The first says: {messages[0]}.",
-        )
+def ladder_findings(study: StudyView) -> Iterator[Finding]:
+    if not study.refined:
+        return
+    judged = judged_ladders(study)
+    troubled = judged[judged["state"].isin(_GRAVITY)]
+    yield from _troubles(study, troubled)
+    yield from _sound(study, judged, troubled)
+    yield from _untold(study, judged)
+    yield from _repeats(study)
 
 
-def _ladders(study: StudyView) -> Iterator[tuple[Any, str]]:
-    results = study.results
-    groups = results[results["verdict"].notna()].groupby(["series", "verdict"], dropna=False, sort=False)
-    if not groups.ngroups:
-        yield "note", "The ladders are too short for a verdict: give refine three levels or more."
-    for (series, verdict), rows in list(groups)[: 3 * _FEW]:
-        count, first = rows["ladder"].nunique(), rows[rows["ladder"] == rows["ladder"].iloc[0]]
-        if count == 1:
-            subject = f"The ladder for {label}" if (label := study.label(first.iloc[0])) else "The ladder"
-        else:
-            subject = f"{count:,} ladders" + ("" if is_missing(series) else f" for {series}")
-        subject += " is" if count == 1 else " are"
-        if verdict == "exact":
-            yield "good", f"{subject} exact: no level differs by more than round-off."
-        elif verdict == "converging":
-            yield _converging(subject, rows, first["along"].iloc[0])
-        else:
-            orders = first["observed_order"].dropna()
-            seen = (
-                f" (orders {', '.join(f'{order:.1f}' for order in orders[-5:])})" if count == 1 and len(orders) else ""
-            )
-            yield "attention", f"{subject} {verdict}{seen}. {_likely_cause(verdict, first)}"
+def judged_ladders(study: StudyView) -> pd.DataFrame:
+    """The finest level of each ladder that counts, per measure. `state` is its verdict, or slow."""
+    orders = study.orders[study.orders["decisive"]]
+    prices = orders[orders["measure"] == "price"].dropna(subset="observed_order")
+    last = prices.groupby("ladder").tail(2)
+    # A free boundary or a cancellation can pull one order down, but not two in a row.
+    shortfall = (last["observed_order"] / last["declared_order"]).groupby(last["ladder"]).agg(["max", "min", "count"])
+    steady = (shortfall["count"] > 1) & (shortfall["max"] - shortfall["min"] < 0.2)
+    slow = shortfall.index[steady & (shortfall["max"] < 0.8)]
+    tops = orders[orders["finest"]]
+    is_slow = tops["ladder"].isin(slow) & (tops["measure"] == "price") & (tops["verdict"] == "converging")
+    is_slow &= ~study.results["method"].eq("monte_carlo").to_numpy()[tops["row"]]
+    return tops.assign(state=tops["verdict"].mask(is_slow, "slow"), series=tops["series"].fillna(""))
 
 
-def _converging(subject: str, rows: pd.DataFrame, measure: str) -> tuple[Any, str]:
-    last = rows[rows["observed_order"].notna()].drop_duplicates("ladder", keep="last")
-    if measure == "tolerance":
-        return "good", f"{subject} converging: the tightest tolerance is met."
-    if rows["method"].iloc[0] == "monte_carlo":
-        first = rows[rows["ladder"] == rows["ladder"].iloc[0]].dropna(subset="error_estimate")
-        if measure != "paths":
-            return "good", f"{subject} converging: the finest level agrees with the reference within its interval."
-        order = -np.polyfit(np.log(first["paths"]), np.log(first["error_estimate"]), 1)[0]
-        declared = first["declared_order"].iloc[0]
+def _troubles(study: StudyView, troubled: pd.DataFrame) -> Iterator[Finding]:
+    """One finding for each series and cause, told of its worst ladder."""
+    troubled = troubled.assign(gravity=troubled["state"].map(_GRAVITY.index), size=-troubled["error"].abs())
+    groups = list(troubled.groupby(["series", "along"], sort=False))
+    for (series, _), alike in groups[:_MOST_TROUBLES]:
+        kinds = alike.sort_values(["gravity", "size"], kind="stable").drop_duplicates("measure")
+        kinds = kinds.sort_index().sort_values("gravity", kind="stable")
+        by_cause: dict[str, list[Trouble]] = {}
+        for top in kinds.itertuples():
+            orders = study.orders[study.orders["ladder"] == top.ladder]
+            rows = study.results.loc[orders["row"].unique()]
+            trouble = Trouble(top.measure, top.state, rows, orders, str(study.record.get("study")))
+            by_cause.setdefault(likely_cause(trouble), []).append(trouble)
+        for cause, troubles in by_cause.items():
+            first = troubles[0]
+            text = _symptoms(troubles)
+            label = study.label(first.rows.iloc[-1], 120)
+            count = alike.loc[alike["measure"].isin([each.measure for each in troubles]), "ladder"].nunique()
+            others = f" {count - 1:,} more {'ladder is' if count == 2 else 'ladders are'} like it."
+            opening = f"For {label}, {text}" if label else capital(text)
+            yield Finding(f"{opening}. Likely cause: {cause}.{others * (count > 1)}", "attention")
+    if rest := list(dict.fromkeys(series for (series, _), _ in groups[_MOST_TROUBLES:])):
+        yield Finding(f"Ladders of {listed(rest, 'and')} do not converge either: see their table.", "attention")
+
+
+def _symptoms(troubles: list[Trouble]) -> str:
+    first = troubles[0]
+    if first.finest.get("status") == "unstable":
         return (
-            "good",
-            f"{subject} converging: the interval narrows at order {order:.2f} in paths; {declared:g} is declared.",
+            f"the ladder is diverging: its solve at {words(first.along)} {plain(first.finest[first.along])} is unstable"
         )
-    if last.empty:
-        return "good", f"{subject} converging, to below what the reference can resolve."
-    low, high, declared = last["observed_order"].min(), last["observed_order"].max(), last["declared_order"].median()
-    order = f"{low:.2f}" if high - low < 0.005 else f"{low:.2f} to {high:.2f}"
-    sentence = f"{subject} converging at order {order} in {words(measure)}"
-    if math.isnan(declared):
-        return "good", f"{sentence}."
-    if last["observed_order"].median() < declared - 0.4:
-        return "attention", f"{sentence}, below the declared {declared:.3g}. {_likely_cause('slow', rows)}"
-    if low > declared + 0.8 and not last["extrapolate"].any():
-        return "note", f"{sentence}, above the declared {declared:.3g}: errors that cancel, not a rate to rely on."
-    return "good", f"{sentence}; {declared:.3g} is declared."
+    own = [each for each in troubles if each.rows.index.equals(first.rows.index)]
+    told = {each.measure: _symptom(each) for at, each in enumerate(own) if at < _DETAILED or each.verdict == "slow"}
+    rest: dict[str, list[str]] = {}
+    for each in troubles:
+        if each.measure not in told:
+            rest.setdefault(each.verdict, []).append(measure_name(each.measure))
+    briefly = [f"{listed(names, 'and')} {'is' if len(names) == 1 else 'are'} {state}" for state, names in rest.items()]
+    return "; ".join([*told.values(), *briefly])
 
 
-def _likely_cause(verdict: str, ladder: pd.DataFrame) -> str:
-    row: dict[str, Any] = {name: value for name, value in ladder.iloc[-1].items() if not is_missing(value)}
-    fixed = [name for name in ("time_steps", "space_steps") if name in row and ladder[name].nunique() == 1]
-    early, stalled = row.get("exercise") == "american", verdict == "stalled"
-    smoothed, tree = row.get("smoothing", True), row["method"] == "tree"
-    causes = [
-        (row["status"] != "ok", str(row.get("message"))),
-        (row["method"] == "monte_carlo", "the steps leave a bias that more paths cannot remove: raise time_steps"),
-        (tree and row["tree"] != "leisen_reimer", "the strike moves between the nodes: try tree: leisen_reimer"),
-        (tree, "the exercise boundary moves between the nodes: try method: fd"),
-        (stalled and bool(fixed), f"the error left by the fixed {' and '.join(fixed)} dominates: refine that too"),
-        (row.get("scheme") == "crank_nicolson" and not fixed, "the kink rings undamped: try scheme: rannacher"),
-        (not smoothed and not stalled, "the strike moves within its cell from level to level: try smoothing: true"),
-        (row.get("interpolation") == "linear", "the spot moves within its cell: try interpolation: cubic"),
-        (stalled, "the domain is too short, which no refinement repairs: widen s_min and s_max, or leave them out"),
-        (early and row.get("time_mesh") == "uniform", "even steps miss the boundary's start: try time_mesh: graded"),
-        (early, "the exercise boundary moves within its cell: try a tolerance, whose estimate allows for that"),
-        (True, "errors in space and time nearly cancel: refine space_steps and time_steps in separate series"),
-    ]
-    return f"Likely cause: {next(text for holds, text in causes if holds)}."
+def _symptom(trouble: Trouble) -> str:
+    levels = trouble.orders[trouble.orders["measure"] == trouble.measure].dropna(subset="value")
+    name, along = measure_name(trouble.measure), trouble.along
+    if levels.empty:
+        return f"{name} is {trouble.verdict}"
+    first, last = levels.iloc[0], levels.iloc[-1]
+    seen = levels.drop_duplicates(along)["observed_order"].dropna()
+    if trouble.verdict == "slow":
+        return (
+            f"{name} is converging at order {seen.iloc[-1]:.2f} in {words(along)}, "
+            f"below the declared {last['declared_order']:.3g}"
+        )
+    if trouble.verdict == "erratic":
+        orders = f", at orders of {listed((f'{order:.2f}' for order in seen[-4:]), 'and')}" if len(seen) else ""
+        return f"{name} is erratic{orders}"
+    if trouble.measure in ("max_error", "boundary"):
+        sizes = levels["error"].dropna()
+        return f"{name} is {trouble.verdict}" + (f", with an error of {small(sizes.iloc[-1])}" if len(sizes) else "")
+    if trouble.verdict == "stalled" and not is_missing(last["error"]):
+        side = "above" if last["error"] > 0 else "below"
+        return f"{name} is stalled at {last['value']:.7g}, {small(abs(last['error']))} {side} the reference"
+    truth = "" if is_missing(last["error"]) else f", and should be {last['value'] - last['error']:.3g}"
+    digits = int(np.clip(2 + np.log10(abs(last["value"]) / (np.ptp(levels["value"]) or 1) + 1), 3, 9))
+    return f"{name} is {trouble.verdict}: it goes from {first['value']:.{digits}g} to {last['value']:.{digits}g}{truth}"
 
 
-def _steps(row: Any, names: list[str]) -> str:
-    return " and ".join(f"{words(name)} {plain(row[name])}" for name in names if not is_missing(row.get(name)))
+def _sound(study: StudyView, judged: pd.DataFrame, troubled: pd.DataFrame) -> Iterator[Finding]:
+    main = "implied_volatility" if study.has("implied_volatility") else "price"
+    sound = judged[judged["state"].isin(SOUND)]
+    prices = sound[sound["measure"] == main]
+    tone = "note" if len(troubled) else "good"
+    for along, alike in prices.groupby("along", sort=False):
+        by_rate: dict[str, list[str]] = {}
+        for series, own in alike.groupby("series", sort=False):
+            total = ((judged["series"] == series) & (judged["measure"] == main) & (judged["along"] == along)).sum()
+            share = "" if len(own) == total else f"{len(own):,} of {total:,} ladders"
+            by_rate.setdefault(_rate(study, own), []).append(" of ".join(filter(None, [share, series])))
+        if len(by_rate) > 1 and along != "tolerance" and (alike["verdict"] == "converging").all():
+            yield Finding(_side_by_side(measure_name(main), alike), tone)  # type: ignore[arg-type]
+            continue
+        for rate, names in by_rate.items():
+            scope = f"For {listed(names, 'and')}, " if any(names) and (len(study.series) > 1 or len(troubled)) else ""
+            yield Finding(capital(f"{scope}{measure_name(main)} {rate}."), tone)  # type: ignore[arg-type]
+    doubted = {*troubled["measure"], *judged.loc[judged["state"].isna(), "measure"], main, "price"}
+    if others := [measure_name(name) for name in sound["measure"].unique() if name not in doubted]:
+        where = " on every ladder" if sound["ladder"].nunique() > 1 else ""
+        yield Finding(capital(f"{listed(others, 'and')} converge{'s' * (len(others) == 1)}{where}."), tone)  # type: ignore[arg-type]
 
 
-def _cheapest(study: StudyView) -> Iterator[tuple[Any, str]]:
-    """A level counts only if it, and all finer ones, are within the accuracy for every case."""
-    results = study.results
-    errors = results["error"].abs().fillna(results["error_estimate"]).fillna(np.inf)
-    errors = errors.where(results["method"] != "monte_carlo", np.fmax(errors, results["error_estimate"]))
-    series = results["series"].fillna("")
-    firsts = results.drop_duplicates("series")
-    if (
-        firsts.apply(study.contract, axis=1).nunique() > 1
-        and results.groupby("level")[study.refined[0]].nunique().max() == 1
-    ):
-        series = series.str[:0]  # they price different things, so they are no rivals
-    keys = [series, results["level"]]
-    worst = errors.groupby(keys).max()[::-1].groupby(level=0).cummax()
-    seconds = results["seconds"].groupby(keys).mean()
-    if not 0 < worst.min() < np.inf:
-        return
-    tightest = math.ceil(math.log10(max(worst.min(), 1e-9 * results["price"].abs().max())))
-    said = set()
-    for exponent in (tightest + 2, tightest):
-        meeting = seconds[worst.index[worst <= 10.0**exponent]].sort_index().groupby(level=0).head(1)
-        if len(meeting) and (best := meeting.idxmin()) not in said:
-            said.add(best)
-            row = results[(keys[0] == best[0]) & (keys[1] == best[1])].iloc[0]
-            steps = _steps(
-                row,
-                ["tolerance"]
-                if not is_missing(row.get("tolerance")) and "tolerance" in study.refined
-                else study.refined,
+def _orders_seen(tops: pd.DataFrame) -> str:
+    """Such as "1.98 to 2.01"; the middle 80% of many, since a ladder whose errors cancel can show any order."""
+    seen = tops["observed_order"].dropna()
+    if len(seen) > 20:
+        return f"{span(*seen.quantile([0.1, 0.9]), '.2f')} (four ladders in five)"
+    return span(seen.min(), seen.max(), ".2f") if len(seen) else ""
+
+
+def _rate(study: StudyView, tops: pd.DataFrame) -> str:
+    along, seen, declared = tops["along"].iloc[0], _orders_seen(tops), tops["declared_order"].median()
+    checked = tops["error"].notna().all()
+    if (tops["verdict"] == "exact").all():
+        return "is exact, to round-off, on every level" if checked else "is the same on every level, to round-off"
+    if along == "tolerance":
+        return "is converging: the tightest tolerance is met" + ("" if checked else ", by the solver's own estimate")
+    simulated = (study.results["method"].to_numpy()[tops["row"]] == "monte_carlo").all()
+    if not seen:
+        how = "its interval" if simulated else "what the reference can resolve"
+        return f"is converging in {words(along)}" + (f", to within {how}" if checked else "")
+    text = f"is converging at order {seen} in {words(along)}" + (", as its interval narrows" if simulated else "")
+    if np.isnan(declared):
+        return text
+    if tops["observed_order"].min() > declared + 0.8:
+        return f"{text}, above the declared {declared:.3g}, which is not a rate to rely on"
+    if tops["observed_order"].median() < 0.7 * declared:
+        return f"is converging in {words(along)}, unevenly: the last order is {seen}, and {declared:.3g} is declared"
+    return f"{text}; {declared:.3g} is declared"
+
+
+def _side_by_side(name: str, tops: pd.DataFrame) -> str:
+    parts, seen, along = [], tops["observed_order"], words(tops["along"].iloc[0])
+    if seen.notna().all() and tops["declared_order"].nunique(dropna=False) == 1 and np.ptp(seen) < 0.5:
+        declared = "" if np.isnan(usual := tops["declared_order"].iloc[0]) else f"; {usual:.3g} is declared"
+        names = tops["series"].unique()
+        scope = listed(names, "and") if len(names) < 5 else f"{len(names)} series"
+        return f"For {scope}, {name} is converging at order {_orders_seen(tops)} in {along}{declared}."
+    for series, own in tops.groupby("series", sort=False):
+        declared = own["declared_order"].median()
+        apart = declared != tops["declared_order"].median() and not np.isnan(declared)
+        parts.append(
+            f"{_orders_seen(own) or 'unresolved'} for {series}" + (f" ({declared:.3g} declared)" if apart else "")
+        )
+    usual = tops["declared_order"].median()
+    usual = usual if (tops["declared_order"] == usual).any() else np.nan
+    ending = (
+        "" if np.isnan(usual) else f" The declared order is {'otherwise ' * ('declared' in str(parts))}{usual:.3g}."
+    )
+    return capital(f"{name} is converging in {along}, at order {'; '.join(parts)}.{ending}")
+
+
+def _untold(study: StudyView, judged: pd.DataFrame) -> Iterator[Finding]:
+    """What the ladders cannot tell."""
+    unjudged = judged[judged["state"].isna() & ((judged["measure"] != "price") | (not study.has("implied_volatility")))]
+    if len(unjudged) == len(judged) and not study.orders["ladder"].duplicated().any():
+        yield Finding("No two rows solve the same case at different steps, so there is no ladder to judge.")
+    elif len(unjudged):
+        count, total = unjudged["ladder"].nunique(), judged["ladder"].nunique()
+        subject = (
+            "The ladder has" if total == 1 else f"{count:,} of {total:,} ladders {'has' if count == 1 else 'have'}"
+        )
+        names = listed(map(measure_name, unjudged["measure"].unique()), "or")
+        yield Finding(f"{subject} too few distinct levels for a verdict on {names}: add one, twice as fine.")
+    blind = judged[(judged["measure"] == "price") & (judged["state"] == "converging") & judged["error"].isna()]
+    for ladder in blind.drop_duplicates("series")["ladder"][:_MOST_TROUBLES]:
+        rows = study.results.loc[study.orders.loc[study.orders["ladder"] == ladder, "row"].unique()]
+        steps = [name for name in RESOLUTIONS[1:] if name in rows and rows[name].nunique() == 1 and name != "paths"]
+        if (fixed := [name for name in steps if name not in study.refined]) and rows["error_estimate"].isna().all():
+            names = listed(fixed, "and")
+            yield Finding(
+                f"With {names} fixed and no reference, nothing shows the error that it leaves: refine {names} too."
             )
-            how, time = " with ".join(filter(None, [best[0], steps])), plain(float(f"{1e3 * meeting.min():.2g}"))
-            yield (
-                "note",
-                f"The cheapest way to an error within {plain(10.0**exponent)} is {how}, at {time} ms a case.",
-            )
 
 
-def _best_values(study: StudyView) -> Iterator[tuple[Any, str]]:
-    rows = study.finest
-    if rows.empty:
-        return
-    quantity = "implied_volatility" if study.has("implied_volatility") else "price"
-    contracts = rows.apply(study.contract, axis=1) if len(rows) <= 100 else None
-    if contracts is None or contracts.nunique() > 4 or quantity != "price":
-        low, high = (plain(float(end), 5) for end in (rows[quantity].min(), rows[quantity].max()))
-        yield "note", f"The {words(quantity)} runs from {low} to {high} over {len(rows):,} cases."
-        return
-    for _, alike in rows.groupby(contracts, sort=False):
-        row = alike.loc[alike["error_estimate"].fillna(np.inf).idxmin()]
-        limit = row["extrapolated"] if row.get("verdict") == "converging" else np.nan
-        value, estimate = row["price"] if is_missing(limit) else limit, row["error_estimate"]
-        label = study.label(row) if contracts.nunique() > 1 else ""
-        sentence = f"The best value{f' for {label}' if label else ''} is {within(value, estimate)}"
-        sentence += ", with no error bar at fixed steps" if is_missing(estimate) else f" ± {small(estimate)}"
-        sentence += "" if is_missing(limit) else ", extrapolated"
-        if not is_missing(row["reference"]) and row["reference_method"] != row["method"]:
-            bar = np.fmax(row["reference_error_estimate"], np.nan_to_num(estimate) / 10 or abs(row["error"]) / 10)
-            sentence += f"; {REFERENCES[row['reference_method']]} gives {within(row['reference'], bar)}"
-        yield "note", f"{sentence}."
-
-
-def _accuracy(study: StudyView) -> Iterator[tuple[Any, str]]:
-    rows = study.finest
-    checked = rows[rows["error"].notna() & ((rows["reference_method"] != "analytic") | (rows["method"] != "analytic"))]
-    if checked.empty:
-        if study.has("error_estimate") and len(rows) > 4:
-            exact = (rows["method"] == "analytic").all()
-            how = "Every price comes from a closed form" if exact else "No independent reference covers these cases"
-            yield "note", f"{how}; the largest error estimate is {small(rows['error_estimate'].max())}."
-        return
-    size = checked["error"].abs()
-    worst = checked.loc[size.idxmax()]
-    if len(checked) > 1:
-        where = "at the finest level " if study.refined else ""
-        label = f", for {study.label(worst, 200)}" if study.label(worst) else ""
-        yield (
-            "note",
-            f"The worst error {where}is {small(size.max())} against {REFERENCES[worst['reference_method']]}{label}.",
-        )
-    if (barred := checked["error_estimate"].notna()).sum() > 1:
-        bars = checked["error_estimate"] + checked["reference_error_estimate"].fillna(0)
-        covered, count = int((size <= bars).sum()), int(barred.sum())
-        tone = (
-            "good" if count - covered <= max(0.1 * count, (checked["method"] == "monte_carlo").any()) else "attention"
-        )
-        yield tone, f"The error estimate covers the true error in {covered:,} of {count:,} cases that have a reference."
+def _repeats(study: StudyView) -> Iterator[Finding]:
+    prices = study.orders[(study.orders["measure"] == "price") & study.orders["decisive"]].dropna(subset="value")
+    for along, alike in prices.groupby("along", sort=False):
+        again = alike[alike.duplicated(["ladder", along, "value"]) & alike[along].notna()]
+        if len(again) and along in study.varied.refined:
+            values = listed(map(plain, again[along].unique()[:5].tolist()), "and")
+            said = study.results["message"].iloc[alike["row"]].dropna()
+            why = f" ({said.iloc[0]})" if len(said) else ""
+            yield Finding(f"Two levels take the same {along}, {values}{why}. A repeat adds nothing, and counts once.")

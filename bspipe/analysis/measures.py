@@ -12,6 +12,8 @@ from bspipe.cases.settings import GREEKS, GREEKS_PER_ASSET, METHODS
 
 _ROUND_OFF = 2e-13  # of the contract's scale
 _NEGLIGIBLE = 1e-7  # a tenth of the default tolerance, which is what an automatic domain is cut for
+_DOMAIN = 2e-8
+_BUMP = 1e-4  # of vega and rho, which are differences of prices; ten times as much across a free boundary
 _GREEK_DIGITS = 2e-4  # of a Greek's size: what solves under a tolerance settle for
 
 
@@ -26,6 +28,7 @@ class Measure:
     own: np.ndarray
     round_off: np.ndarray
     negligible: np.ndarray
+    bias: np.ndarray | float = 0.0  # what no refinement removes: the cut of the domain, or the size of a bump
 
 
 def scale_of(results: pa.Table) -> np.ndarray:
@@ -59,7 +62,9 @@ def measures(results: pa.Table) -> Iterator[Measure]:
     )
     error = np.where(np.isnan(error), price - numbers(results, "reference"), error)
     round_off = _ROUND_OFF * np.fmax(scale, np.abs(price))
-    yield Measure("price", price, error, blur, own, round_off, _NEGLIGIBLE * scale)
+    yield Measure(
+        "price", price, error, blur, own, round_off, _NEGLIGIBLE * scale, _DOMAIN * scale * on_a_mesh(results)
+    )
     if np.isfinite(implied := numbers(results, "implied_volatility")).any():
         yield Measure("implied_volatility", implied, *[unknown] * 3, 1e-10 * implied, 1e-5 * implied)
     spot = np.nan_to_num(_spot(results), nan=1.0).clip(1e-300)
@@ -68,7 +73,9 @@ def measures(results: pa.Table) -> Iterator[Measure]:
         reference = numbers(results, f"{name}_reference")
         blur = np.fmax(numbers(results, f"{name}_reference_error_estimate"), 0)
         negligible = _GREEK_DIGITS * np.abs(np.where(np.isnan(reference), value, reference)) + 2e-5 * unit
-        yield Measure(name, value, value - reference, blur, own, 1e-10 * unit, negligible)
+        bumped = name.startswith(("vega", "rho")) * np.where(is_rough(results), 10 * _BUMP, _BUMP)
+        bias = bumped * np.abs(value) + 1e-7 * unit
+        yield Measure(name, value, value - reference, blur, own, 1e-10 * unit, negligible + bias, bias)
     if np.isfinite(worst := numbers(results, "max_error")).any():
         yield Measure("max_error", worst, worst, unknown, unknown, round_off, 10 * _NEGLIGIBLE * scale)
 

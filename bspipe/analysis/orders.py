@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from bspipe.analysis.boundaries import Boundaries
 from bspipe.analysis.ladders import RESOLUTIONS, Rungs, Varied, find_ladders, holds, numbers, resolution_of
-from bspipe.analysis.measures import Measure, has_sawtooth, is_rough, measures, on_a_mesh, scale_of, scheme_orders
+from bspipe.analysis.measures import Measure, has_sawtooth, is_rough, measures, on_a_mesh, scheme_orders
 from bspipe.analysis.sequences import Sequences, before, limits, order_between, verdicts
 from bspipe.pricing.catalogue import METHODS
 
@@ -31,7 +31,7 @@ def orders(results: pa.Table, varied: Varied, boundary: pa.Table | None = None) 
     study, parts = _Ladders(results, varied, rungs), []
     with np.errstate(all="ignore"):
         parts += [study.judged(measure) for measure in measures(results)]
-        _doubt_lucky_prices(parts)
+        _doubt_lucky_prices(parts, has_sawtooth(results))
         if boundary is not None:
             edges = Boundaries.of(results, boundary)
             value, unknown = edges.values(), np.full(len(results), np.nan)
@@ -49,12 +49,12 @@ def orders(results: pa.Table, varied: Varied, boundary: pa.Table | None = None) 
     return pa.table(columns)
 
 
-def _doubt_lucky_prices(parts: list[_Columns]) -> None:
+def _doubt_lucky_prices(parts: list[_Columns], sawtooth: np.ndarray) -> None:
     """Where the error over the whole mesh is erratic, a price that looks steady is so by the luck of its spot."""
     price = parts[0]
     for part in parts:
         erratic = part["ladder"][(part["measure"] == "max_error") & (part["verdict"] == "erratic")]
-        lucky = np.isin(price["ladder"], erratic) & (price["verdict"] == "converging")
+        lucky = np.isin(price["ladder"], erratic) & sawtooth[price["row"]] & (price["verdict"] == "converging")
         price["verdict"][lucky], price["extrapolated"][lucky], price["error_estimate"][lucky] = (
             "erratic",
             np.nan,
@@ -208,6 +208,7 @@ class _Ladders:
             | (ours & (numbers(results, "extrapolate") == 1)[grid.row[:, -1]]),
             sawtooth=sawtooth & main,
             noisy=self.simulated | (self.along == "tolerance"),
+            frozen=grid.finest(self.frozen),
         )
 
     def _declared(self, grid: _Grid, resolution: np.ndarray) -> np.ndarray:
@@ -243,10 +244,7 @@ class _Ladders:
             for part in (limit - value, bar)
         )
         limit = np.where(numbers(results, "extrapolate")[rungs.row] == 1, np.nan, limit + value)
-        if measure.name == "price":
-            bar = bar + (2e-8 * scale_of(results) * on_a_mesh(results))[rungs.row] * (
-                verdict != "exact"
-            )  # the domain's cut
+        bar = bar + np.broadcast_to(measure.bias, len(results))[rungs.row] * (verdict != "exact")
         controlled = simulated | np.isfinite(numbers(results, "tolerance"))[rungs.row]
         bar = np.where(
             controlled & (sound | np.equal(verdict, None)), own * np.where(simulated, _THREE_DEVIATIONS, 1), bar

@@ -46,7 +46,7 @@ class Sequences:
     the error that it undertakes to keep within. A difference under `round_off` is none, and one under `negligible`
     is no cause for alarm. Per ladder: `rough` errors wobble about their trend by nature, as at a free boundary;
     `sawtooth` ones are known to depend on where a kink falls between nodes; `noisy` ones have no order from level
-    to level, as under a tolerance or in a simulation.
+    to level, as under a tolerance or in a simulation; `frozen` ones hold a step count fixed.
     """
 
     resolution: np.ndarray
@@ -62,6 +62,7 @@ class Sequences:
     rough: np.ndarray
     sawtooth: np.ndarray
     noisy: np.ndarray
+    frozen: np.ndarray
 
     @cached_property
     def ratio(self) -> np.ndarray:
@@ -111,6 +112,9 @@ def verdicts(ladders: Sequences) -> np.ndarray:
         "erratic": swings | (~falls & (~level | ladders.sawtooth)),
     }
     found = np.select([*outcomes.values(), ~falls], [*outcomes, "stalled"], "converging").astype(object)
+    # Two small changes that fail to shrink may be errors that cancel, and only a reference or another level can tell.
+    unproven = ~known & np.isnan(size[:, -3]) & ~ladders.sawtooth & (size[:, -1] < 100 * ladders.negligible[:, -1])
+    found[unproven & (found != "converging")] = None
     found[ladders.noisy] = _noisy_verdicts(ladders)[ladders.noisy]
     levels = np.isfinite(ladders.resolution).sum(axis=1)
     found[levels + (known | (ladders.noisy & np.isfinite(ladders.promise[:, -1]))) < 3] = None
@@ -137,10 +141,9 @@ def _swings(ladders: Sequences) -> np.ndarray:
     signed = np.where(np.isfinite(ladders.error[:, -1:]), ladders.error, ladders.change)
     crossings = (signed * before(signed) < 0)[:, -_WINDOW:].sum(axis=1)
     turns = (np.maximum(up, down) > 1) & (np.minimum(up, down) > 0.5) & (crossings != 1)
-    astray = np.fmax.reduce(np.abs(orders - ladders.declared[:, -1:])[:, -3:], axis=1) > 0.6
-    return np.where(
-        ladders.sawtooth, (np.fmax(up, down) > 1) | (astray & (np.fmax(up, down) > 0.3)), turns & ~ladders.rough
-    )
+    step = np.fmax(up, down)
+    astray = (np.abs(orders - ladders.declared[:, -1:])[:, -3:] > 0.45).any(axis=1) & ~(step < 0.25)
+    return np.where(ladders.sawtooth, (step > 1) | astray, turns & ~ladders.rough)
 
 
 def _misses_the_reference(ladders: Sequences) -> np.ndarray:
@@ -154,6 +157,9 @@ def _misses_the_reference(ladders: Sequences) -> np.ndarray:
     )
     reach = np.fmax(np.abs(remainder), np.abs(before(ladders.change)) / ladders.ratio**order)
     margin = np.where(ladders.sawtooth, 12, 3)[:, None]
+    sure |= (
+        ladders.frozen[:, None] & _monotone(ladders) & (ladders.change_order > _LEAST_ORDER) & (ladders.error_order < 0)
+    )
     return ((sure & ~ladders.sawtooth[:, None]) | (np.abs(ladders.error) > margin * reach + ladders.floor))[:, -1]
 
 
@@ -184,7 +190,11 @@ def limits(ladders: Sequences) -> tuple[np.ndarray, np.ndarray]:
     as_declared = np.abs(seen - declared) < 0.15 * declared
     settling = as_declared & ~(np.abs(earlier - declared) > 0.4 * declared)
     confirmed = repeated | settling | (np.isnan(declared) & (np.abs(seen - ladders.error_order) < 0.1))
-    earned = monotone & (seen > _LEAST_ORDER) & np.where(ladders.sawtooth[:, None], repeated & as_declared, confirmed)
+    earned = (
+        monotone
+        & (seen > _LEAST_ORDER)
+        & np.where(ladders.sawtooth[:, None], repeated & (as_declared | (np.abs(seen - earlier) < 0.05)), confirmed)
+    )
     earned &= ~ladders.noisy[:, None] & (ladders.ratio > 1.1)
     cautious = np.fmin(np.fmin(seen, declared), np.where(repeated & ~as_declared, 2 * seen - earlier, np.nan))
     safety = np.where(ladders.rough | ladders.sawtooth, 2.5, _SAFETY)[:, None]

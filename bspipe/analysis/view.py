@@ -122,14 +122,17 @@ class StudyView(Stored):
             rows = rows[codes == values[len(values) // 2]]
         return rows
 
-    def contract(self, row: Any) -> str:
-        """What is priced, apart from how."""
-        return repr([plain(row[name], 15) for name in KEYS if name in row and name not in SETTING_NAMES])
+    def contracts(self, rows: pd.DataFrame) -> pd.Series:
+        """Equal for rows that price the same thing, whatever the method."""
+        terms = rows[[name for name in rows if name in KEYS and name not in SETTING_NAMES]]
+        return pd.Series(
+            [repr([plain(term, 15) for term in row]) for row in terms.to_numpy(object)], rows.index, object
+        )
 
     def distinct(self, most: int) -> pd.DataFrame:
         """The finest rows of at most so many different contracts."""
         rows = spread_over(self.finest, 50)
-        return spread_over(rows[~rows.apply(self.contract, axis=1).duplicated()], most) if len(rows) else rows
+        return spread_over(rows[~self.contracts(rows).duplicated()], most)
 
     def tables(self, name: str, rows: pd.DataFrame) -> list[tuple[Any, pd.DataFrame]]:
         """These rows of the results, each with its part of an output table."""

@@ -21,6 +21,15 @@ _UNITS = {
     "seconds": "s",
     "time": "years from today",
 }
+_METHODS = {
+    "analytic": "the closed form",
+    "fd": "finite differences",
+    "fem": "finite elements",
+    "integral": "the integral equation",
+    "tree": "a tree",
+    "monte_carlo": "Monte Carlo",
+    "fourier": "Fourier inversion",
+}
 _NAMES = {"seconds": "time spent", "spot_2": "second spot", "max_error": "largest error on the mesh"}
 
 
@@ -72,6 +81,31 @@ def shortened(text: str, most: int) -> str:
 
 def words(name: str) -> str:
     return _NAMES.get(name, name.replace("_", " "))
+
+
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def span(low: float, high: float, form: str) -> str:
+    return " to ".join(dict.fromkeys(format(end, form) for end in (low, high)))
+
+
+def measure_name(measure: str) -> str:
+    greek, _, asset = measure.rpartition("_")
+    if asset.isdigit():
+        return f"{greek} of asset {asset}"
+    if measure == "max_error":
+        return "the mesh's max_error"
+    return f"the {words(measure)}" if measure in ("price", "boundary", "implied_volatility") else measure
+
+
+def method_name(method: str) -> str:
+    return _METHODS.get(method, method)
+
+
+def reference_name(method: str) -> str:
+    return "a fine mesh" if method == "fd" else method_name(method)
 
 
 def axis_label(name: str, size: bool = False) -> str:

@@ -2,6 +2,7 @@
 studies:
   explicit_scheme:
     title: The explicit scheme and its stability limit
+    tags: [published examples]
     description: >-
       The call and put of Pacheco Cuan (2025) on [0, 880]. Halving the mesh needs four times the steps. The last level is the
       paper's 200 × 10,000. The series "too few steps" is refused, with the count that would do.
@@ -20,6 +21,7 @@ studies:
 
   uniform_against_sinh_mesh:
     title: Crank-Nicolson on uniform and sinh meshes
+    tags: [published examples]
     description: >-
       With no smoothing the strike moves within its cell from level to level, and the uniform ladder is erratic.
       Smoothing cures that. What is left at the far end is the cost of cutting the domain at 300.
@@ -35,6 +37,7 @@ studies:
 
   american_put_as_heat_equation:
     title: The American put as a heat equation
+    tags: [published examples]
     description: >-
       The put of Perez Gamiz (2022) on its own mesh, ln(S/K) from -5 to 0.75. Plain Crank-Nicolson rings at the strike;
       a damped start does not. The true price is 0.9169956, and today's critical spot 6.558096.
@@ -46,15 +49,9 @@ studies:
       Crank-Nicolson: {scheme: crank_nicolson}
     outputs: [boundary, surface]
 
-  lognormal_paths:
-    title: The lognormal density spreads with time and volatility
-    base: {kind: put, spot: 10, strike: 10, maturity: 0.5, rate: 0.03}
-    sweep:
-      volatility: [0.15, 0.35]
-    outputs: [sample_paths]
-
   explicit_scheme_sensitivity:
     title: How the price and its error move with each input
+    tags: [published examples]
     description: The explicit scheme with linear interpolation between nodes, against the formula.
     base: {kind: call, method: fd, scheme: explicit, coordinates: spot, mesh: uniform, s_max: 600, space_steps: 120,
            time_steps: 4000, smoothing: false, interpolation: linear}
@@ -67,6 +64,7 @@ studies:
 
   dated_options_and_greeks:
     title: Six options from dates, with their Greeks
+    tags: [published examples]
     description: >-
       The contracts of Tables 1 to 6 in Vazquez (2010), by finite differences. The notes print 2.2662 for table 4,
       repeat that for table 5, and print 0.1978 for table 6; the values here are the right ones.

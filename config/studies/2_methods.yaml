@@ -2,8 +2,18 @@
 x-put: &put {kind: put, spot: 100, strike: 100, maturity: 1, rate: 0.05, volatility: 0.2}
 
 studies:
+  space_or_time:
+    title: Which steps to refine, space or time?
+    tags: [methods, start here]
+    description: Every pairing of four meshes with four step counts. Each key gets its own order, and its share of the error.
+    base: {<<: *put, exercise: american, method: fd}
+    sweep:
+      space_steps: [50, 100, 200, 400]
+      time_steps: [10, 20, 40, 80]
+
   time_schemes:
     title: Time schemes side by side
+    tags: [methods, start here]
     description: Long steps on a fine mesh. Plain Crank-Nicolson keeps the kink's noise, which shows as ringing in gamma.
     base: {<<: *put, method: fd, time_mesh: uniform, mesh: uniform}
     series:
@@ -15,10 +25,11 @@ studies:
     refine:
       space_steps: [250, 500, 1000, 2000]
       time_steps: [8, 16, 32, 64]
-    outputs: [profile]
+    outputs: [greeks, profile]
 
   complementarity_solvers:
-    title: Complementarity solvers side by side
+    title: Early exercise by five solvers, and by finite elements
+    tags: [methods]
     description: Four solvers give the same answer at different costs. Clamping after each step is only first order.
     base: {<<: *put, exercise: american, method: fd}
     series:
@@ -27,37 +38,28 @@ studies:
       penalty: {lcp_solver: penalty}
       PSOR: {lcp_solver: psor}
       projection: {lcp_solver: projection}
+      finite elements: {method: fem}
     refine:
-      space_steps: [50, 100, 200, 400, 800]
-      time_steps: [12, 24, 48, 96, 192]
+      space_steps: [50, 100, 200, 400]
+      time_steps: [12, 24, 48, 96]
 
   work_precision:
     title: Accuracy for time, by every method
+    tags: [methods]
     description: Sixteen American puts solved together. Monte Carlo exercises on 50 dates, by a regressed rule.
     base: {<<: *put, exercise: american}
     sweep:
       strike: {from: 85, to: 115, count: 16}
     series:
       integral: {method: integral, refine: {tolerance: [1e-2, 1e-5, 1e-6]}}
-      differences: {method: fd, refine: {tolerance: [1e-2, 1e-3, 1e-4, 1e-5]}}
+      differences: {method: fd, refine: {tolerance: [1e-2, 1e-3, 1e-4]}}
       elements: {method: fem, refine: {tolerance: [1e-2, 1e-3, 1e-4]}}
       tree: {method: tree, refine: {tolerance: [1e-2, 3e-3, 1e-3]}}
-      Monte Carlo: {method: monte_carlo, refine: {paths: [1000, 8000]}}
-
-  finite_elements:
-    title: Linear elements on uniform and sinh meshes
-    base: {<<: *put, method: fem}
-    sweep:
-      exercise: [european, american]
-    series:
-      sinh: {mesh: sinh}
-      uniform: {mesh: uniform}
-    refine:
-      space_steps: [64, 128, 256, 512, 1024]
-      time_steps: [16, 32, 64, 128, 256]
+      Monte Carlo: {method: monte_carlo, refine: {paths: [1000, 4000]}}
 
   trees:
     title: Three trees
+    tags: [methods]
     description: Only Leisen-Reimer keeps the strike in the same place among its nodes at every number of steps.
     base: {<<: *put, strike: 105, method: tree}
     series:
@@ -66,22 +68,26 @@ studies:
       trinomial: {tree: trinomial}
     refine:
       time_steps: [25, 51, 101, 201, 401, 801, 1601]
-    outputs: [greeks]
 
   monte_carlo_variance_reduction:
     title: Monte Carlo, with and without variance reduction
-    base: {<<: *put, kind: call, volatility: 0.3, method: monte_carlo, antithetic: false, control_variate: false}
+    tags: [methods]
+    description: The sample paths show the lognormal density spreading with time and with volatility.
+    base: {<<: *put, kind: call, method: monte_carlo, antithetic: false, control_variate: false}
+    sweep:
+      volatility: [0.15, 0.35]
     series:
       plain: {}
       antithetic: {antithetic: true}
       with a control: {antithetic: true, control_variate: true}
       Sobol: {sampler: sobol}
     refine:
-      paths: [1024, 4096, 16384, 65536, 262144]
+      paths: [1024, 4096, 16384, 65536]
     outputs: [sample_paths]
 
   error_bars_on_a_book:
     title: Do the error bars hold?
+    tags: [methods]
     description: American puts by finite differences at a tolerance of 0.001, each checked against the integral equation.
     base: {kind: put, exercise: american, spot: 100, rate: 0.05, dividend_yield: 0.02, method: fd, tolerance: 1e-3}
     sweep:

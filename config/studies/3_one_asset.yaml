@@ -2,17 +2,9 @@
 x-market: &market {spot: 100, strike: 100, maturity: 1, rate: 0.05, volatility: 0.25}
 
 studies:
-  american_boundaries:
-    title: Exercise boundaries over strike, volatility and maturity
-    base: {<<: *market, kind: put, exercise: american, method: fd}
-    sweep:
-      strike: [90, 100, 110]
-      volatility: [0.15, 0.25, 0.4]
-      maturity: [0.5, 1, 2]
-    outputs: [boundary]
-
   exercise_regions:
     title: How dividends, curves and negative rates shape exercise
+    tags: [one asset]
     description: >-
       A put is not exercised for a while before a cash dividend, and a call only just before one. With the yield below
       a negative rate, a put is exercised between two boundaries.
@@ -31,33 +23,25 @@ studies:
     outputs: [greeks, boundary]
 
   order_across_events:
-    title: Second order survives dividends, dates, jumps and curves
+    title: Second order survives dividends, dates, jumps and barriers
+    tags: [one asset]
     base: {<<: *market, kind: put, method: fd}
     series:
       cash dividends: {dividend_times: [0.3, 0.8], dividend_amounts: [2, 2]}
       Bermudan: {exercise: bermudan, exercise_times: [0.25, 0.5, 0.75]}
       digital: {product: digital, strike: 103}
       volatility curve: {volatility: null, volatility_curve: {times: [0.25, 1], values: [0.35, 0.2]}}
+      double knock-out: {product: barrier, kind: call, knock: out, lower_barrier: 75, upper_barrier: 140}
+      knock-in, rebate: {product: barrier, kind: call, knock: in, upper_barrier: 130, rebate: 2}
+      checked quarterly: {product: barrier, kind: call, knock: out, upper_barrier: 130, monitoring_times: [0.25, 0.5, 0.75, 1]}
+      American knock-out: {product: barrier, exercise: american, knock: out, upper_barrier: 120}
     refine:
       space_steps: [48, 96, 192, 384]
       time_steps: [24, 48, 96, 192]
-
-  barriers:
-    title: Barriers, continuous and discrete
-    base: {<<: *market, product: barrier, kind: call, knock: out, method: fd}
-    series:
-      down and out: {lower_barrier: 85}
-      up and in, rebate: {upper_barrier: 130, knock: in, rebate: 2}
-      double: {lower_barrier: 75, upper_barrier: 140}
-      checked quarterly: {upper_barrier: 130, monitoring_times: [0.25, 0.5, 0.75, 1]}
-      American put: {kind: put, exercise: american, upper_barrier: 120}
-    refine:
-      space_steps: [48, 96, 192, 384]
-      time_steps: [24, 48, 96, 192]
-    outputs: [greeks, profile]
 
   implied_volatility_smile:
     title: A smile from American quotes
+    tags: [one asset]
     description: >-
       Made-up quotes for puts, in quotes.csv. The last is below its exercise value, and is reported with the bound it breaks.
     base: {kind: put, exercise: american, spot: 100, rate: 0.04, dividend_yield: 0.01}

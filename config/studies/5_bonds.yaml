@@ -2,6 +2,7 @@
 studies:
   callable_bond_with_notice:
     title: A callable bond with notice under CIR
+    tags: [bonds]
     description: >-
       The bond of Table 7 in Vazquez (2010). Its data give a price of 0.937408, a duration of 2.52118 and a convexity of
       6.7268, and not the figures of its Table 8.
@@ -25,6 +26,7 @@ studies:
 
   swiss_callable_bond:
     title: The Swiss 4¼% callable bond
+    tags: [bonds]
     description: The benchmark of Büttler and Waldvogel (1996), with ten calls at two months' notice.
     base:
       product: bond
@@ -44,10 +46,10 @@ studies:
     refine:
       space_steps: [50, 100, 200, 400]
       time_steps: [100, 200, 400, 800]
-    outputs: [greeks, boundary]
 
   short_rate_models:
     title: Fitted models side by side on one curve
+    tags: [bonds]
     description: >-
       A ten-year 3% bond, callable at par and puttable at 0.9 each year from the second. Every model reprices the curve,
       and their volatilities are about 1% a year at today's rate.

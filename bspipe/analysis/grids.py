@@ -1,0 +1,61 @@
+"""With two step counts swept, which one's error dominates where."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from bspipe.analysis.findings import Finding
+from bspipe.analysis.view import StudyView
+from bspipe.analysis.wording import capital, plain, small, words
+
+_BALANCED = 2  # neither error is more than this many times the other
+_MOST_CASES = 4
+
+
+def error_shares(study: StudyView) -> Iterator[pd.DataFrame]:
+    """Per case on a grid of two keys: for each solve, by row, the size of the error that each key leaves.
+
+    A key's error is the distance from the limit of the ladder along it, in which the other key's error cancels.
+    """
+    if len(study.refined) < 2:
+        return
+    prices = study.orders[study.orders["measure"] == "price"].dropna(subset="value")
+    prices = prices[prices["row"].duplicated(keep=False)]
+    tops = prices[prices["finest"] & prices["verdict"].notna()].set_index("ladder")
+    before = prices[~prices["finest"]].drop_duplicates("ladder", keep="last").set_index("ladder").reindex(tops.index)
+    ratio = pd.Series(2.0, tops.index)
+    for along in tops["along"].unique():
+        ratio = ratio.mask(tops["along"] == along, np.exp(np.abs(np.log(tops[along] / before[along]))))
+    order = tops["declared_order"].fillna(tops["observed_order"]).fillna(1).clip(lower=0.5)
+    limit = tops["value"] + (tops["value"] - before["value"]) / (ratio**order - 1)
+    shares = prices.assign(size=(prices["value"] - prices["ladder"].map(limit)).abs())
+    shares = shares.pivot_table(index="row", columns="along", values="size", sort=False)
+    rows = study.results.loc[shares.index]
+    for _, case in shares.groupby([study.codes(rows, name) for name in ("series", *study.naming)], sort=False):
+        case = case.dropna(axis=1, how="all").dropna()
+        if case.shape[1] == 2 and len(case):
+            yield case
+
+
+def grid_findings(study: StudyView) -> Iterator[Finding]:
+    finest = study.finest.index
+    for case, _ in zip(error_shares(study), range(_MOST_CASES), strict=False):
+        if not len(corner := case.index.intersection(finest)):
+            continue
+        row, sizes = study.results.loc[corner[0]], case.loc[corner[0]].sort_values()
+        lesser, greater = sizes.index
+        where = " and ".join(f"{plain(row[name])} {words(name)}" for name in case)
+        advice = (
+            f"the error of {greater} dominates, so refine {greater}"
+            if sizes[greater] > _BALANCED * sizes[lesser]
+            else f"neither dominates, so refine both, {greater} first"
+        )
+        label = f"for {study.label(row)}, " if study.label(row) else ""
+        yield Finding(
+            capital(
+                f"{label}at {where}, {words(greater)} leave an error of {small(sizes[greater])} and {words(lesser)} "
+                f"{small(sizes[lesser])}: {advice}. It is the greater error in {(case[greater] > case[lesser]).sum()} "
+                f"of the {len(case)} solves."
+            )
+        )

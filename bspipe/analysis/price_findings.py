@@ -1,0 +1,175 @@
+"""What the prices are, how far they can be trusted, and what they cost."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bspipe.analysis.findings import Finding
+from bspipe.analysis.orders import SOUND
+from bspipe.analysis.view import StudyView
+from bspipe.analysis.wording import is_missing, method_name, plain, reference_name, small, within, words
+from bspipe.cases.errors import listed
+
+_FEW = 4
+_KIN = {"fem": "fd"}  # they share the mesh, the domain and the march
+
+
+def status_findings(study: StudyView) -> Iterator[Finding]:
+    record = study.record
+    for status, messages in record["reasons"].items():
+        count = record["statuses"][status]
+        verb, first = ("has", "It says") if count == 1 else ("have", "The first says")
+        said = str(messages[0]).rstrip(".")
+        yield Finding(f"{count:,} of {record['rows']:,} rows {verb} the status {status}. {first}: {said}.", "attention")
+
+
+def is_independent(rows: pd.DataFrame) -> pd.Series:
+    """Whether a row's reference comes from another method than its price."""
+    method, reference = (rows[name].replace(_KIN) for name in ("method", "reference_method"))
+    return rows["reference"].notna() & (method != reference)
+
+
+def value_findings(study: StudyView) -> Iterator[Finding]:
+    rows = study.finest
+    if rows.empty:
+        return
+    quantity = "implied_volatility" if study.has("implied_volatility") else "price"
+    contracts = study.contracts(rows) if len(rows) <= 100 else None
+    if contracts is None or contracts.nunique() > _FEW or quantity != "price":
+        ends = np.array([rows[quantity].min(), rows[quantity].max()])
+        low, high = (plain(end, 5) for end in np.where(np.abs(ends) < 1e-12 * ends[1], 0, ends).tolist())
+        count = len(rows) if contracts is None else contracts.nunique()
+        extent = f"is {low}" if low == high else f"runs from {low} to {high}"
+        yield Finding(f"The {words(quantity)} {extent}" + (f" over {count:,} cases." if count > 1 else "."))
+        return
+    for _, alike in rows.groupby(contracts, sort=False):
+        row = alike.loc[alike["error_estimate"].fillna(np.inf).idxmin()]
+        if is_missing(row["error_estimate"]) and alike["error"].notna().any():
+            row = alike.loc[alike["error"].abs().idxmin()]
+        label = (study.label if alike["series"].nunique() == 1 else study.case_label)(row, most=100)
+        whose = f", by {row['series']}" if alike["series"].nunique() > 1 else ""
+        yield Finding(_best_value(row, f" for {label}" if label and contracts.nunique() > 1 else "", whose))
+
+
+def _best_value(row: Any, label: str, whose: str) -> str:
+    limit, bar, error = row.get("extrapolated"), row["error_estimate"], row["error"]
+    value = row["price"] if is_missing(limit) else limit
+    if not is_missing(bar):
+        shown = f"{within(value, bar)} ± {small(bar)}" if bar > 1e-11 * abs(value) else f"{within(value, bar)}"
+        interval = " (a 95% interval)" if row["method"] == "monte_carlo" and "verdict" not in row else ""
+        text = f"The best value{label} is {shown}{interval}{'' if is_missing(limit) else ', extrapolated'}{whose}"
+    elif "verdict" not in row:
+        text = f"The price{label} is {within(value, error)}{whose}, with no error bar at fixed steps"
+    else:
+        unsound = not is_missing(row["verdict"]) and row["verdict"] not in SOUND
+        why = f"is {row['verdict']}" if unsound else "has not earned one"
+        text = f"The finest price{label} is {value:.7g}{whose}, with no error bar, as the ladder {why}"
+    if is_missing(row["reference"]) or (
+        row["reference_method"] == row["method"] and not is_missing(row.get("tolerance"))
+    ):
+        return f"{text}."
+    if row["reference_method"] == row["method"] == "analytic":
+        return f"{text}, from the closed form."
+    shown = within(row["reference"], np.fmax(row["reference_error_estimate"], 1e-6 * abs(row["reference"])))
+    return f"{text}; {reference_name(row['reference_method'])} gives {shown}."
+
+
+def cost_findings(study: StudyView) -> Iterator[Finding]:
+    """A level counts only if its ladder converges, and it and all finer ones are within the accuracy for every case."""
+    if not study.refined or study.finest.empty:
+        return
+    results, prices = study.results, study.orders[study.orders["measure"] == "price"]
+    errors = results["error"].abs().fillna(results["error_estimate"]).fillna(np.inf)
+    errors = errors.where(results["method"] != "monte_carlo", np.fmax(errors, results["error_estimate"]))
+    errors = errors.where(results["verdict"].isin(SOUND), np.inf)
+    onwards = pd.Series(errors.to_numpy()[prices["row"]], prices["row"])[::-1].groupby(
+        prices["ladder"].to_numpy()[::-1]
+    )
+    errors = onwards.cummax().groupby(level=0).max()
+    swept = [name for name in study.refined if name not in study.varied.refined]
+    series = results["series"].fillna("")
+    if study.contracts(results.drop_duplicates("series")).nunique() > 1:
+        return  # the series price different things, so they are no rivals
+    keys = [series, results["level"], *(study.codes(results, name) for name in swept)]
+    options = results.assign(worst=errors, place=results.index).groupby(keys)
+    options = options.agg(worst=("worst", "max"), seconds=("seconds", "mean"), place=("place", "first"))
+    size = results["price"].abs().median()
+    if not (0 < options["worst"].min() < np.inf and options["seconds"].notna().all()):
+        return
+    tightest = math.ceil(math.log10(max(options["worst"].min(), 1e-9 * size)))
+    ways = {}
+    for accuracy in (10.0 ** (tightest + 2), 10.0 ** (tightest + 1), 10.0**tightest):
+        if accuracy <= size / 100 and (accuracy != 10.0 ** (tightest + 1) or not ways):
+            best = options[options["worst"] <= accuracy].sort_values("seconds").iloc[0]
+            ways[int(best["place"])] = accuracy, best["seconds"]
+    told = [
+        f"within {plain(accuracy)} is {_way(study, results.loc[place])}, at {_duration(seconds)} a case"
+        for place, (accuracy, seconds) in ways.items()
+    ]
+    if told:
+        yield Finding(f"The cheapest way to an error {'; to one '.join(told)}.")
+
+
+def _duration(seconds: float) -> str:
+    size, unit = next(
+        pair for pair in ((1.0, "s"), (1e-3, "ms"), (1e-6, "µs")) if seconds >= pair[0] or pair[1] == "µs"
+    )
+    return f"{plain(float(f'{seconds / size:.2g}'))} {unit}"
+
+
+def _way(study: StudyView, row: Any) -> str:
+    names = ["tolerance"] if row["along"] == "tolerance" else study.refined
+    steps = " and ".join(f"{words(name)} {plain(row[name])}" for name in names if not is_missing(row.get(name)))
+    return f"{row['series']} ({steps})" if plain(row["series"]) else f"with {steps}"
+
+
+def accuracy_findings(study: StudyView) -> Iterator[Finding]:
+    rows = study.finest
+    closed = (rows["method"] == "analytic") & (rows["reference_method"] == "analytic")
+    checked = rows[rows["error"].notna() & ~closed]
+    if len(checked) > 1:
+        worst = checked.loc[checked["error"].abs().idxmax()]
+        where = "at the finest level " if study.refined else ""
+        label = f", for {study.label(worst, 200)}" if study.label(worst) else ""
+        against = reference_name(worst["reference_method"])
+        yield Finding(f"The worst error {where}is {small(abs(worst['error']))} against {against}{label}.")
+    yield from _coverage(study, checked)
+    if len(kin := checked[~is_independent(checked)]):
+        whose = "The reference" if len(kin) == len(checked) else f"For {_some(study, kin, rows)}, the reference"
+        yield Finding(
+            f"{whose} is not independent: it is {listed(map(method_name, kin['reference_method'].unique()), 'or')} "
+            "too, to a tight tolerance. It shows the error of the steps, and would share a fault of the method."
+        )
+    if len(unchecked := rows[rows["error"].isna() & (rows["method"] != "analytic")]):
+        which = "these cases" if len(unchecked) == len(rows) else _some(study, unchecked, rows)
+        largest = unchecked["error_estimate"].max()
+        bars = "" if is_missing(largest) or len(rows) == 1 else f"; the largest error estimate is {small(largest)}"
+        yield Finding(f"No reference checks {which if len(rows) > 1 else 'this price'}{bars}.")
+    elif len(rows) > _FEW and closed.all():
+        yield Finding("Every price comes from a closed form.")
+
+
+def _some(study: StudyView, part: pd.DataFrame, rows: pd.DataFrame) -> str:
+    names = part["series"].dropna().unique()
+    if 0 < len(names) <= _FEW and rows["series"].isin(names).sum() == len(part):
+        return listed(names, "and")
+    return f"{len(part):,} of {len(rows):,} cases"
+
+
+def _coverage(study: StudyView, checked: pd.DataFrame) -> Iterator[Finding]:
+    """Of the solver's own bars. A ladder withholds any that its reference refutes, so to count those proves nothing."""
+    barred = checked[checked["error_estimate"].notna()]
+    if study.refined or barred.empty:
+        return
+    reach = barred["error_estimate"] + barred["reference_error_estimate"].fillna(0) + 1e-13 * barred["price"].abs()
+    missed, count = int((barred["error"].abs() > reach).sum()), len(barred)
+    # One 95% interval in twenty misses, and rows that share a seed miss together.
+    grave = (barred["error"].abs() > reach * np.where(barred["method"] == "monte_carlo", 2, 1)).sum()
+    text = f"The error estimate covers the error in {count - missed:,} of {count:,} cases that have a reference"
+    if grave > 0.05 * count:
+        yield Finding(f"{text}: ask for a tighter tolerance, or use another method.", "attention")
+    elif count > 1:
+        yield Finding(f"{text}.", "note" if missed else "good")

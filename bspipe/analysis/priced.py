@@ -1,0 +1,137 @@
+"""What a study priced, in words and numbers. A key that this module has never heard of reads as its name and value."""
+
+from typing import Any
+
+import pandas as pd
+
+from bspipe.analysis.view import StudyView
+from bspipe.analysis.wording import capital, is_missing, method_name, plain, shortened, words
+from bspipe.cases.errors import listed
+from bspipe.methods.mesh.recording import thinned
+from bspipe.pricing.vocabulary import KEYS, SETTING_NAMES
+
+_NAMED = ("exercise", "product", "kind")  # these make the contract's name
+_FIRST = ("spot", "spots", "strike", "maturity", "rate", "dividend_yield", "volatility", "volatilities")
+_PER_CENT = {"rate", "dividend_yield", "dividend_yields", "volatility", "volatilities", "short_rate", "long_run_mean"}
+_PER_CENT |= {"rate_curve", "dividend_yield_curve", "volatility_curve", "zero_curve", "coupon"}
+_PROPER = {"american", "european", "bermudan", "asian", "vasicek", "heston", "merton", "kou", "bates"}
+_SPELT = {"multi_asset": "multi-asset", "cir": "CIR", "bdt": "BDT", "cev": "CEV", "ho_lee": "Ho-Lee"}
+_SPELT |= {"hull_white": "Hull-White", "black_karasinski": "Black-Karasinski", "black_scholes": "Black-Scholes"}
+_SAMPLE = 2000
+_MOST_SERIES = 12
+
+
+def priced(study: StudyView) -> list[str]:
+    """What all rows share or range over, and then a line for each series, if they price different things."""
+    names = [name for name in study.columns("results") if name in KEYS and name not in SETTING_NAMES]
+    names.sort(key=lambda name: _FIRST.index(name) if name in _FIRST else len(_FIRST))
+    valid = study.results.index[study.results["status"] != "invalid"]
+    if not len(valid):
+        return ["Nothing was priced."]
+    # The extremes of each varied number, so that a range is true however many rows there are.
+    numeric = study.results.loc[valid, [name for name in names if name in study.results]].select_dtypes("number")
+    numeric = numeric.dropna(axis=1, how="all")
+    places = sorted({*valid[thinned(len(valid), _SAMPLE)], *numeric.idxmin(), *numeric.idxmax()})
+    rows = study.arrow("results", ["series", *names]).take(places).to_pandas()
+    if study.has("implied_volatility"):
+        rows = rows.drop(columns="volatility", errors="ignore") if rows["market_price"].notna().all() else rows
+    whole = _terms(rows)
+    series = {name: _terms(part) for name, part in rows.groupby("series", sort=False)} if study.series else {}
+    apart = {key for terms in series.values() for key in whole if terms.get(key) != whole[key]}
+    if not apart or len(series) > _MOST_SERIES:
+        return [capital(", ".join(whole.values())) + "."]
+    usual = {key: _usual(key, list(series.values())) if key in apart else whole[key] for key in whole}
+    shared = capital(", ".join(filter(None, usual.values())))
+    lines = [f"{shared}." if usual[""] else f"Several contracts{': ' * bool(shared)}{shared[:1].lower()}{shared[1:]}."]
+    for name, terms in series.items():
+        own = [text for key, text in terms.items() if text != usual[key]]
+        lines.append(f"{name}: {', '.join(own) or 'as above'}.")
+    return lines
+
+
+def _usual(key: str, series: list[dict[str, str]]) -> str | None:
+    """What more than half of the series say, if each of the rest says something in its place."""
+    if not all(key in terms or f"{key}_curve" in terms for terms in series):
+        return None
+    texts = [terms.get(key) for terms in series]
+    return next((text for text in texts if 2 * texts.count(text) > len(texts)), None)
+
+
+def solved_how(study: StudyView) -> str:
+    methods = [name for name in study.results["method"].dropna().unique() if name != "auto"]
+    parts = [f"by {listed(map(method_name, methods), 'and')}"] if methods else []
+    for name in study.refined:
+        asked = study.results.loc[study.results["along"].ne("tolerance") | (name == "tolerance")]
+        if name in asked and name in study.varied.refined:
+            asked = asked[asked.groupby("ladder")[name].transform("nunique") > 1]
+        if name in asked and asked[name].nunique() > 1:
+            parts.append(f"{words(name)} {plain(asked[name].min().item())} to {plain(asked[name].max().item())}")
+    rows = study.record["rows"]
+    return f"{rows:,} solve{'s' * (rows != 1)} {', '.join(parts)}".strip() + "."
+
+
+def _terms(rows: pd.DataFrame) -> dict[str, str]:
+    """A phrase per key that says something; the contract's name is under ""."""
+    terms = {"": _name(rows)}
+    scaled = "elasticity" in rows and rows["elasticity"].notna().any()  # CEV's volatility is no percentage
+    for name in rows.columns.drop(["series", *_NAMED], errors="ignore"):
+        given = rows[name].dropna()
+        given = given[~given.map(plain).duplicated()] if given.dtype == object else given.drop_duplicates()
+        values = [value for value in given.tolist() if plain(value)]
+        if not values or (len(values) == 1 and _says_nothing(name, values[0])):
+            continue
+        text = _values(name, values, name in _PER_CENT and not (scaled and name == "volatility"))
+        phrase = {"maturity": f"{text} year{'s' * (text != '1')}", "valuation_date": f"valued on {text}"}
+        terms[name] = phrase.get(name, f"{words(name)} {text}") + " in some cases" * bool(rows[name].hasnans)
+    if "dividend_times" not in terms:
+        terms.pop("dividend_type", None)
+    return terms
+
+
+def _says_nothing(name: str, value: Any) -> bool:
+    return plain(value) == plain(KEYS[name].default) or (name == "dividend_yields" and not any(value))
+
+
+def _name(rows: pd.DataFrame) -> str:
+    exercise, product, kind = (
+        list(map(_word, rows[name].dropna().unique())) if name in rows else [] for name in _NAMED
+    )
+    product = [] if product == ["vanilla"] else product
+    parts = [listed(each) for each in (exercise, product, kind) if each]
+    return " ".join(parts) + ("" if kind or product == ["bond"] else " option")
+
+
+def _word(value: str) -> str:
+    return value.capitalize() if value in _PROPER else _SPELT.get(value, value.replace("_", " "))
+
+
+def _values(name: str, values: list[Any], per_cent: bool) -> str:
+    if KEYS[name].type == "choice":
+        return listed(map(_word, values))
+    if isinstance(values[0], float | int) or KEYS[name].type == "date":
+        ends = [_one(value, per_cent) for value in sorted(values)]
+        return listed(ends) if len(ends) <= 3 else f"{ends[0]} to {ends[-1]}"
+    if len(values) == 1:
+        return _one(values[0], per_cent)
+    if KEYS[name].type == "times" and len(counts := sorted(set(map(len, values)))) > 1:
+        return f"({counts[0]} to {counts[-1]} of them)"
+    return (
+        listed(_one(value, per_cent) for value in values)
+        if len(values) == 2
+        else "that vary"
+        if name.endswith("s")
+        else "that varies"
+    )
+
+
+def _one(value: Any, per_cent: bool) -> str:
+    if isinstance(value, float):
+        return "" if is_missing(value) else f"{100 * value:.5g}%" if per_cent else plain(value, 5)
+    if isinstance(value, dict) and set(value) == {"times", "values"}:
+        return _one(value["values"], per_cent)[:-1] + f" at {_one(value['times'], False)[1:]}"
+    if hasattr(value, "__len__") and not isinstance(value, str | dict):
+        entries = [_one(entry, per_cent) for entry in value]
+        if len(entries) > 5:
+            return f"({len(entries)} from {entries[0]} to {entries[-1]})"
+        return f"({', '.join(entries)})"
+    return "(a table)" if isinstance(value, dict) else shortened(plain(value), 80)
