@@ -27,7 +27,10 @@ _FIELDS = ("price", "error_estimate", "delta", "gamma", "theta", "vega", "rho", 
 
 def parameters_of(function: Callable[..., Any]) -> dict[str, Any]:
     """The `names` that it takes, those `required`, those that are `positional` only, and whether it `takes_all`."""
-    every = inspect.signature(function).parameters.values()
+    try:
+        every = list(inspect.signature(function).parameters.values())
+    except ValueError:  # a compiled function may not tell
+        return {"names": [], "required": [], "positional": [], "takes_all": True}
     named = [each for each in every if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)]
     return {
         "names": [each.name for each in named],
@@ -114,10 +117,8 @@ def _describe(source: str, *functions: str) -> dict[str, Any]:
     module, found = _load(source), {}
     for name in functions:
         with suppress(AttributeError, TypeError):
-            try:
-                found[name] = parameters_of(reduce(getattr, name.split("."), module))  # type: ignore[arg-type]
-            except ValueError:  # a compiled function may not tell
-                found[name] = {"names": [], "required": [], "positional": [], "takes_all": True}
+            function: Any = reduce(getattr, name.split("."), module)
+            found[name] = parameters_of(function)
     defined = [name for name, value in vars(module).items() if callable(value) and not name.startswith("_")]
     return {"functions": found, "defined": defined, "files": _imported(module)}
 
