@@ -5,14 +5,15 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from bspipe.cases.errors import CaseError
+    from bspipe.pipeline.one_ladder import converge
     from bspipe.pricing.api import Result, implied_volatility, price, price_many
     from bspipe.store.storage import load
 
 __version__ = "0.1.0"
-__all__ = ["CaseError", "Result", "implied_volatility", "load", "price", "price_many"]
+__all__ = ["CaseError", "Result", "converge", "implied_volatility", "load", "price", "price_many"]
 
 # Imported on first use: every cluster job parses the Snakefile, which must not pay for numba.
-_HOMES = {"CaseError": "cases.errors", "load": "store.storage"}
+_HOMES = {"CaseError": "cases.errors", "converge": "pipeline.one_ladder", "load": "store.storage"}
 
 
 def __getattr__(name: str) -> Any:

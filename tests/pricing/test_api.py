@@ -8,7 +8,7 @@ GREEKS = ["delta", "gamma", "theta", "vega", "rho"]
 
 
 def test_only_the_promised_names_are_public():
-    assert bspipe.__all__ == ["CaseError", "Result", "implied_volatility", "load", "price", "price_many"]
+    assert bspipe.__all__ == ["CaseError", "Result", "converge", "implied_volatility", "load", "price", "price_many"]
 
 
 def test_rows_keep_their_order_extras_and_faults(put):
