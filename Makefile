@@ -6,7 +6,7 @@ READY := .venv/.installed
 .PHONY: report test test-cluster lint benchmarks generated constraints
 
 report: $(READY)
-	$(BIN)/snakemake --cores $(CORES) --scheduler greedy --rerun-incomplete --quiet rules progress host
+	$(BIN)/snakemake --cores $(CORES) --scheduler greedy --quiet rules progress host
 
 test: $(READY)
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal

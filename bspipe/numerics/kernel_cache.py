@@ -1,6 +1,6 @@
 """Compiled kernels on disk, one checked file each.
 
-Numba's own cache keeps an index beside the code, which two writers can set at odds, and it runs whatever bytes it finds.
+Numba's own cache keeps an index beside the code, which two writers can set at odds, and it runs any bytes it finds.
 Here a file is swapped in whole and starts with its checksum, so any number of processes share a folder with no lock.
 """
 

@@ -1,12 +1,8 @@
 """A study's job files become its published tables."""
 
 import json
-import os
-import platform
 from collections import Counter
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +10,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bspipe import __version__
 from bspipe.cases.settings import GREEKS_PER_ASSET, TABLES
 from bspipe.pipeline.jobs import table_path
+from bspipe.pipeline.provenance import provenance
 from bspipe.pricing.columns import KEY_COLUMNS, RESULT_COLUMNS, refusals, results_table
-from bspipe.store.digests import source_digest
 from bspipe.store.storage import FORMAT_VERSION, atomically, notes_of, read_json, read_table, write_table
 from bspipe.studies.expansion import Rows
 
@@ -51,7 +46,7 @@ class Assembly:
         record = {"format_version": FORMAT_VERSION, **self.record, "rows": len(results), **_statuses(results)}
         record |= judge(record, tables)
         tables["results"] = tables.pop("results")  # last, since whoever waits for it may then read the others
-        record |= {"stamp": self.stamp, "tables": list(tables), "provenance": self._provenance()}
+        record |= {"stamp": self.stamp, "tables": list(tables), "provenance": provenance(self.sources, self.command)}
         with atomically() as staging:
             for name, table in tables.items():
                 write_table(table, staging(self.folder / f"{name}.parquet"), stamp=self.stamp)
@@ -68,7 +63,7 @@ class Assembly:
         places = order[np.minimum(np.searchsorted(held[order], rows.row_ids), len(held) - 1)]
         refused = np.sort(np.fromiter(rows.checked.faults, int))
         if np.delete(held[places] != rows.row_ids, refused).any():
-            raise RuntimeError(f"the job files of {self.folder.name} changed during the run: run again")
+            raise OSError(f"the job files of {self.folder.name} changed during the run: run again")
         places[refused] = len(held) + np.arange(len(refused))
         solved = pa.concat_tables([*parts, results_table(refusals(rows.checked))], promote_options="default")
         del parts
@@ -110,16 +105,6 @@ class Assembly:
         table = stacked.drop_columns("row_id").take(entries)
         return pa.table([*labels.columns, *table.columns], [*labels.column_names, *table.column_names])
 
-    def _provenance(self) -> dict[str, Any]:
-        versions = {name: version(name) for name in ("numpy", "scipy", "numba", "pyarrow", "snakemake")}
-        return {
-            "versions": {"bspipe": __version__, "python": platform.python_version(), **versions},
-            "solver_hash": source_digest("solver"),
-            "machine": f"{platform.system()} {platform.machine()}, {_processor()}, {os.cpu_count()} cores",
-            "command": self.command,
-            "written": datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),
-        }
-
 
 def _hexadecimal(ids: np.ndarray) -> pa.Array:
     octets = ids.astype(">u8").view(np.uint8)
@@ -135,11 +120,3 @@ def _statuses(results: pa.Table) -> dict[str, Any]:
         for status in counts.keys() - {"ok"}
     }
     return {"statuses": dict(counts.most_common()), "reasons": reasons}
-
-
-def _processor() -> str:
-    try:
-        lines = Path("/proc/cpuinfo").read_text().splitlines()
-    except OSError:
-        lines = []
-    return next((line.split(":")[1].strip() for line in lines if line.startswith("model name")), platform.processor())

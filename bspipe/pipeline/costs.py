@@ -8,7 +8,12 @@ from bspipe.pricing.catalogue import problem_of, solver_of
 from bspipe.pricing.vocabulary import KEYS
 
 _NODE_STEP, _DRAW = 3e-9, 4e-8
+# To start a process and import its libraries. "draw_page" has the drawing too; "run" is Snakemake and the index.
+START_SECONDS = {"solve": 1.1, "aggregate": 0.8, "draw_page": 2.2, "run": 3.0}
+_PUBLISHING_SECONDS_PER_ROW = 1.5e-5
+_BASE_BYTES = 6e8  # the interpreter, its libraries and the compiler
 _BYTES_PER_ROW = 2500
+_BYTES_PER_PUBLISHED_ROW = 1000
 _BYTES_PER_TABLE = {"boundary": 1e5, "profile": 2e5, "surface": 6e5, "sample_paths": 6e5}
 
 
@@ -56,7 +61,20 @@ def row_bytes(outputs: frozenset[str]) -> float:
     return _BYTES_PER_ROW + sum(_BYTES_PER_TABLE.get(name, 0) for name in outputs)
 
 
-def solve_bytes(cases: Batch) -> float:
+def publishing_seconds(rows: int) -> float:
+    """To plan a study, put its tables together and draw its page."""
+    return START_SECONDS["aggregate"] + START_SECONDS["draw_page"] + rows * _PUBLISHING_SECONDS_PER_ROW
+
+
+def study_bytes(rows: int) -> float:
+    return _BASE_BYTES + rows * _BYTES_PER_PUBLISHED_ROW
+
+
+def job_bytes(batches: list[Batch], outputs: frozenset[str]) -> float:
+    return _BASE_BYTES + sum(map(len, batches)) * row_bytes(outputs) + max(map(_solve_bytes, batches))
+
+
+def _solve_bytes(cases: Batch) -> float:
     """The working memory of the largest solve."""
     steps = float(cases.numbers("space_steps", 1500).max())
     return 200 * steps**2 if is_on_a_plane(cases) else 5000 * steps

@@ -4,113 +4,88 @@ Nothing is taken from Snakemake's own records. A row is done if a whole job file
 recipe, so results survive a move, a crash or a longer sweep.
 """
 
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 
-from bspipe.cases.batch import Batch
 from bspipe.inputs.errors import ConfigError
-from bspipe.pipeline import costs
+from bspipe.pipeline import costs, limits
 from bspipe.pipeline.aggregation import Assembly
-from bspipe.pipeline.jobs import Job, finished_rows
+from bspipe.pipeline.cutting import Cutter, PlannedJob
+from bspipe.pipeline.jobs import finished_rows
+from bspipe.pipeline.layout import job_folder
 from bspipe.pricing.checking import Checked
 from bspipe.store.digests import digest, source_digest
 from bspipe.store.storage import study_folder
-from bspipe.studies.config import Config, Study
+from bspipe.studies.config import JOB_SECONDS, Config, Study
 from bspipe.studies.expansion import Rows, expand
-
-_JOB_BYTES = 5e8
-_BASE_BYTES = 6e8  # the interpreter, its libraries and the compiler
-
-
-@dataclass
-class PlannedJob:
-    job: Job
-    seconds: float
-    memory: float
 
 
 @dataclass
 class StudyPlan:
+    """`held` gives the rows that each finished job file supplies, and `pending` the jobs for the rest."""
+
     study: Study
     rows: Rows
     assembly: Assembly
-    pending: list[PlannedJob] = field(default_factory=list)
+    held: dict[Path, np.ndarray]
+    pending: list[PlannedJob]
+    cutter: Cutter
+
+    @property
+    def seconds(self) -> float:
+        """On one core, from here to the study's page."""
+        solving = sum(planned.seconds + costs.START_SECONDS["solve"] for planned in self.pending)
+        return solving + costs.publishing_seconds(self.study.size)
+
+    def job_path(self, job: str) -> Path:
+        return self.cutter.folder / f"{job}.parquet"
+
+    def again(self, path: Path) -> PlannedJob:
+        """The job that solves a finished file's rows anew."""
+        chosen = np.zeros(self.study.size, bool)
+        chosen[self.held[path]] = True
+        return self.cutter.whole(chosen, path)
 
 
 def plan_studies(config: Config, results: Path, reuse: bool = True) -> list[StudyPlan]:
     """Writes nothing. Raises ConfigError with every fault of the config."""
-    expanded, faults = [], list(config.faults)
+    cutters, faults = [], list(config.faults)
     for study in config.studies.values():
         try:
-            expanded.append((study, expand(study)))
+            limits.check_size(study)
+            rows = expand(study)
+            recipe = digest(source_digest("solver"), sorted(study.outputs), bool(study.refined))
+            cutters.append(cutter := Cutter(study, rows, recipe, job_folder(results, study.name)))
+            for cases, seconds in zip(rows.checked.ready, cutter.seconds, strict=True):
+                limits.check_time(study, cases, seconds, config.max_job_minutes)
         except ConfigError as error:
             faults += error.faults
     if faults:
         raise ConfigError(*faults)
-    return [_plan(study, rows, results, config.job_seconds, reuse) for study, rows in expanded]
+    # An estimate may be out by a factor of three, and the job must still end within its cap.
+    job_seconds = min(config.job_seconds or JOB_SECONDS.default, 60 * (config.max_job_minutes or np.inf) / 3)
+    return [_plan(cutter, results, job_seconds, reuse) for cutter in cutters]
 
 
-def job_folder(results: Path, study: str) -> Path:
-    return results / "jobs" / study
-
-
-def _plan(study: Study, rows: Rows, results: Path, job_seconds: float, reuse: bool) -> StudyPlan:
-    recipe = digest(source_digest("solver"), sorted(study.outputs), bool(study.refined))
+def _plan(cutter: Cutter, results: Path, job_seconds: float, reuse: bool) -> StudyPlan:
+    study, rows = cutter.study, cutter.rows
     solvable = np.concatenate([cases.rows for cases in rows.checked.ready])
     wanted, first = np.unique(rows.row_ids[solvable], return_index=True)
-    waiting, sources = np.ones(len(wanted), bool), []
-    for path in sorted(job_folder(results, study.name).glob(f"{'?' * 16}.parquet")) if reuse else ():
-        held = finished_rows(path, recipe)
-        places = np.minimum(np.searchsorted(wanted, held), len(wanted) - 1)
-        places = places[wanted[places] == held]
-        if waiting[places].any():
-            waiting[places] = False
-            sources.append(path)
+    waiting, held = np.ones(len(wanted), bool), {}
+    for path in sorted(cutter.folder.glob(f"{'[0-9a-f]' * 16}.parquet")) if reuse else ():
+        finished = finished_rows(path, cutter.recipe)
+        places = np.minimum(np.searchsorted(wanted, finished), len(wanted) - 1)
+        places = places[(wanted[places] == finished) & waiting[places]]
+        if len(places):
+            waiting[places], held[path] = False, solvable[first[places]]
     unsolved = np.zeros(study.size, bool)
     unsolved[solvable[first[waiting]]] = True
-    pending = _cut_into_jobs(study, rows, unsolved, recipe, results, job_seconds)
-    sources += [planned.job.path for planned in pending]
-    return StudyPlan(study, rows, _assembly(study, rows, recipe, results, sources), pending)
-
-
-def _cut_into_jobs(
-    study: Study, rows: Rows, unsolved: np.ndarray, recipe: str, results: Path, job_seconds: float
-) -> list[PlannedJob]:
-    """Jobs of about equal cost. Rows that can share a batch stay together."""
-    fine = bool(study.refined)
-    batches = [
-        (cases.take(unsolved[cases.rows]), automatic)
-        for cases, automatic in zip(rows.checked.ready, rows.checked.automatic, strict=True)
-        if unsolved[cases.rows].any()
-    ]
-    if not batches:
-        return []
-    seconds = [costs.seconds(cases, study.outputs, fine) for cases, _ in batches]
-    shares = np.clip(np.concatenate(seconds) / job_seconds, costs.row_bytes(study.outputs) / _JOB_BYTES, 1)
-    reached = np.cumsum(shares)
-    numbers = ((reached - shares / 2) * np.ceil(reached[-1] - 1e-9) / reached[-1]).astype(int)
-    parts: dict[int, list[tuple[int, np.ndarray]]] = {}
-    for at, own in enumerate(np.split(numbers, np.cumsum([len(each) for each in seconds])[:-1])):
-        for index in np.split(np.arange(len(own)), np.flatnonzero(np.diff(own)) + 1):
-            parts.setdefault(int(own[index[0]]), []).append((at, index))
-    planned = []
-    for pieces in parts.values():
-        checked, ids, start = Checked(), [], 0
-        for at, index in pieces:
-            cases = batches[at][0].take(index)
-            ids.append(rows.row_ids[cases.rows])
-            checked.ready.append(Batch(start + np.arange(len(cases)), cases.values))
-            checked.automatic.append(batches[at][1])
-            start += len(cases)
-        row_ids = np.concatenate(ids)
-        path = job_folder(results, study.name) / f"{digest(study.name, recipe, row_ids)}.parquet"
-        memory = _BASE_BYTES + start * costs.row_bytes(study.outputs) + max(map(costs.solve_bytes, checked.ready))
-        cost = sum(seconds[at][index].sum() for at, index in pieces)
-        planned.append(PlannedJob(Job(path, recipe, checked, row_ids, study.outputs, fine), cost, memory))
-    return planned
+    pending = cutter.cut(unsolved, job_seconds)
+    sources = [*held, *(planned.job.path for planned in pending)]
+    return StudyPlan(study, rows, _assembly(study, rows, cutter.recipe, results, sources), held, pending, cutter)
 
 
 def _assembly(study: Study, rows: Rows, recipe: str, results: Path, sources: list[Path]) -> Assembly:

@@ -1,138 +1,191 @@
-"""One invocation of Snakemake: its config found and checked, and its steps as the rules ask for them."""
+"""What the Snakefile asks of the package. Parsing only reads the config; the plan waits until a rule is needed."""
 
 from __future__ import annotations
 
+import hashlib
 import logging
 import math
 import os
-import re
 import shlex
-import shutil
+import signal
 import sys
-from collections.abc import Callable, Mapping
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-if TYPE_CHECKING:
-    from bspipe.pipeline.steps import Step
-    from bspipe.studies.config import Config
+from bspipe.inputs.errors import ConfigError
+from bspipe.pipeline.engine import Engine
+from bspipe.pipeline.layout import OUTPUTS, SCRATCH, output_of
+from bspipe.pipeline.saying import INTERRUPTED, say
 
-CONFIG_VARIABLE = "BSPIPE_CONFIG"  # how `bspipe run` names a file that Snakemake's own reader must not see
-USUAL_CONFIG = Path("config/config.yaml")
-_CHATTER = re.compile(r"Select jobs to execute|Execute \d+ jobs")
-_PACKAGE_PARENT = Path(__file__).parents[2]
+if TYPE_CHECKING:
+    from bspipe.pipeline.session import Session
+
+_PACKAGE = Path(__file__).parents[1]
+_SPARE_MINUTES = 5  # to start and to compile
 
 
 class Run:
     """A cluster job parses the Snakefile again to run one solve. It plans nothing, and imports next to nothing."""
 
     def __init__(self, workflow: Any, config: Mapping[str, Any], workflow_folder: Path) -> None:
-        self.planning = workflow.is_main_process
-        self.quiet = bool(workflow.output_settings and workflow.output_settings.quiet)
-        self.steps: dict[str, dict[str, Step]] = {}
-        self.goals: list[str] = []
-        self.studies: list[str] = []
-        if not self.planning:
-            return
-        from bspipe.inputs.errors import ConfigError
+        self.engine, self.is_planning = Engine(workflow, workflow_folder), workflow.is_main_process
+        self.studies = r"(?!index\.)[\w-]+"
+        self._session: Session | None = None
+        if self.is_planning:
+            with _refusals():
+                self._read(config, workflow_folder)
+            self.engine.around_execution(self._execution)
 
-        try:
-            self._plan(workflow, config, workflow_folder)
-        except (ConfigError, OSError) as error:
-            fault = (
-                error
-                if isinstance(error, ConfigError)
-                else ConfigError(f"{error}: free disk space or check permissions")
-            )
-            print(fault.for_terminal(), file=sys.stderr, flush=True)
-            os._exit(1)  # Snakemake would add a traceback to any exception
+    def _read(self, given: Mapping[str, Any], workflow_folder: Path) -> None:
+        from bspipe.store.digests import source_digest
 
-    def _plan(self, workflow: Any, given: Mapping[str, Any], workflow_folder: Path) -> None:
-        from bspipe.pipeline.locking import take_over
+        for stage in ("solver", "analysis", "report"):
+            source_digest(stage)  # before the code is imported; the workers hold every step to these
+        from bspipe.pipeline.configs import hosts_config, own_config
         from bspipe.pipeline.planning import plan_studies
-        from bspipe.pipeline.steps import RESULTS, list_steps
+        from bspipe.pipeline.register import Register
 
-        is_main, wishes = workflow.modifier.is_main_snakefile(), workflow.dag_settings
-        config, command = _find_config(workflow, given, workflow_folder, is_main)
-        forced = {str(name) for name in wishes.forcerun} if wishes else set()
-        resolve = bool(wishes and wishes.forceall) or "solve" in forced
-        if is_main:
-            take_over(Path.cwd())
-        plans = plan_studies(config, RESULTS, reuse=not resolve)
-        named = {os.path.relpath(target) for target in wishes.targets} if wishes else set()
-        steps = list_steps(plans, command, named if is_main else None, resolve or bool(forced))
-        self.steps, self.goals, self.studies = steps.by_rule, steps.goals, list(config.studies)
-        if is_main and not self.steps:
-            self.finish()
+        engine = self.engine
+        self.results = engine.place("results/")
+        if engine.uses_storage:
+            raise ConfigError(
+                "a storage provider cannot hold these results, since finished rows are found by reading results/: "
+                "drop --default-storage-provider, and copy results/ with a rule of your own"
+            )
+        files = [file for files in OUTPUTS.values() for file in files if file.startswith("results/")]
+        if any(engine.place(file) != self.results / file.removeprefix("results/") for file in files):
+            raise ConfigError("replace_prefix moves only a part of results/: move all of it, or use prefix")
+        if engine.is_hosted:
+            self.config = hosts_config(engine.workflow, given, workflow_folder, engine.module)
+        else:
+            self.config = own_config(engine.workflow, workflow_folder)
+        if self.config.faults:
+            plan_studies(self.config, self.results)  # it raises them, with the other studies' faults
+        # A removed study keeps its rules, which refuse: Snakemake would pass off its old files as they are.
+        self.studies = "|".join([*self.config.studies, *Register(self.results, self.config).removed])
 
-    def worker(self, wildcards: Any) -> str:
-        """-P keeps a user's own files from shadowing modules. Rules set the threads; BLAS must not add its own."""
-        path = f"PYTHONPATH={shlex.quote(str(_PACKAGE_PARENT))}${{PYTHONPATH:+:$PYTHONPATH}}"
-        return f"{path} OPENBLAS_NUM_THREADS=1 {shlex.quote(sys.executable)} -P -m bspipe.pipeline.worker"
+    @property
+    def session(self) -> Session:
+        if self._session is None:
+            from bspipe.pipeline.session import Session
 
-    def outputs(self, rule: str) -> str:
-        """A pattern that matches the rule's outputs, and nothing that is already up to date."""
-        if not self.planning and rule == "solve":
-            return r"results/jobs/.+\.parquet"
-        return "|".join(map(re.escape, self.steps.get(rule, ()))) or "(?!)"
+            self._session = Session(self.engine, self.config, self.results)
+        return self._session
+
+    def tables(self, wildcards: Any) -> list[str]:
+        with _refusals():
+            return list(map(self.engine.named, self.session.steps.goals())) if self.is_planning else []
 
     def inputs(self, rule: str) -> Callable[[Any], list[str]]:
         def of(wildcards: Any) -> list[str]:
-            if self.planning:
-                return self.steps[rule][wildcards.file].inputs
-            from bspipe.pipeline.steps import request_path
-
-            return [str(request_path(wildcards.file))]
+            with _refusals():
+                return self.session.inputs(rule, dict(wildcards.items())) if self.is_planning else []
 
         return of
 
+    def worker(self, rule: str) -> Callable[[Any, int], str]:
+        """A job's command. Snakemake asks anew just before the job starts, and only then is its request written."""
+
+        def command(wildcards: Any, threads: int) -> str:
+            given = dict(wildcards.items())
+            output = str(self.engine.place(output_of(rule, **given)))
+            request = SCRATCH / "requests" / f"{rule}-{_short_digest(output)}.pickle"
+            if self.is_planning and self.engine.is_starting_jobs:
+                with _refusals():
+                    if not self.session.hand_over(rule, given, request):
+                        return "true"
+            return f"{self._python()} -m bspipe.pipeline.worker {request} {threads}"
+
+        return command
+
     def memory_mb(self, wildcards: Any, attempt: int) -> int:
         """Each retry doubles it."""
-        step = self.steps.get("solve", {}).get(wildcards.file)
-        return math.ceil((step.memory if step else 1e9) / 1e6) * 2 ** (attempt - 1)
+        return math.ceil(self._estimate(wildcards)[1] / 1e6) * 2 ** (attempt - 1)
 
     def minutes(self, wildcards: Any, attempt: int) -> int:
-        """Thrice the estimate and time to compile. Each retry triples it."""
-        step = self.steps.get("solve", {}).get(wildcards.file)
-        return math.ceil(5 + 3 * (step.seconds if step else 0) / 60) * 3 ** (attempt - 1)
+        """Thrice the estimate. Each retry triples it, up to the config's cap."""
+        wanted = math.ceil(_SPARE_MINUTES + 3 * self._estimate(wildcards)[0] / 60) * 3 ** (attempt - 1)
+        return min(wanted, (self.is_planning and self.config.max_job_minutes) or wanted)
 
-    def start(self) -> None:
-        from bspipe.pipeline.terminal import show_progress
+    def _estimate(self, wildcards: Any) -> tuple[float, float]:
+        """Seconds and bytes. On a node they have been granted already."""
+        if not self.is_planning:
+            return 0, 1e9
+        planned = self.session.steps.planned(wildcards.study, wildcards.job)
+        return planned.seconds, planned.memory
 
-        if self.quiet:
-            # Snakemake's --quiet leaves two lines per job, which would bury the progress.
-            logging.getLogger("snakemake.logging").addFilter(lambda record: not _CHATTER.match(str(record.msg)))
-        show_progress(self.steps.get("solve", {}))
+    def _python(self) -> str:
+        """-P keeps a user's own files from shadowing modules. Rules set the threads; BLAS must not add its own."""
+        python, home = sys.executable, _PACKAGE.parent
+        if self.engine.uses_conda:
+            # The package's own folder may be a site-packages, whose libraries would hide the environment's.
+            python, home = "python", (SCRATCH / "packages" / _short_digest(str(_PACKAGE))).absolute()
+            if self.engine.is_starting_jobs:
+                home.mkdir(parents=True, exist_ok=True)
+                with suppress(FileExistsError):
+                    (home / _PACKAGE.name).symlink_to(_PACKAGE)
+        path = f"PYTHONPATH={shlex.quote(str(home))}${{PYTHONPATH:+:$PYTHONPATH}}"
+        return f"{path} OPENBLAS_NUM_THREADS=1 {shlex.quote(python)} -P"
 
-    def finish(self) -> None:
-        from bspipe.pipeline.steps import SCRATCH
-        from bspipe.pipeline.terminal import summarise
+    @contextmanager
+    def _execution(self) -> Iterator[None]:
+        succeeded = False
+        with _one_line_on_interrupt(not self.engine.is_hosted) as interrupted:
+            try:
+                yield
+                succeeded = True
+            finally:
+                if self._session and self.engine.is_real:
+                    self._session.stop()
+                    if not interrupted.is_set() and (succeeded or self.engine.workflow.scheduler):
+                        self._session.finish(succeeded)
 
-        shutil.rmtree(SCRATCH / "requests", ignore_errors=True)
-        summarise(self.studies)
+
+def _short_digest(text: str) -> str:
+    return hashlib.sha256(os.fsencode(text)).hexdigest()[:16]
 
 
-def _find_config(workflow: Any, given: Mapping[str, Any], workflow_folder: Path, is_main: bool) -> tuple[Config, str]:
-    """The studies given, in a file or a mapping; failing that the folder's own, or else the shipped ones."""
-    from bspipe.studies.config import TOP_KEYS, Config, read_config
+@contextmanager
+def _refusals() -> Iterator[None]:
+    """Ends the process with the reason alone. Snakemake would add a traceback to any exception."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        say(INTERRUPTED)
+        os._exit(130)
+    except ConfigError as error:
+        print(error.for_terminal(), file=sys.stderr, flush=True)
+    except MemoryError:
+        say("out of memory while planning: split the largest study, or give the run more memory")
+    except OSError as error:
+        say(f"{error}: free disk space or check permissions, and run again. Finished jobs are kept")
+    else:
+        return
+    os._exit(1)
 
-    files = [Path(path) for path in workflow.overwrite_configfiles or ()] if is_main else []
-    overrides = dict(workflow.config_settings.config or {}) if is_main else {}
-    command = shlex.join(
-        ["snakemake", "--cores", "all", *(["--configfile", *map(os.path.relpath, files)] if files else [])]
-    )
-    if is_main and CONFIG_VARIABLE in os.environ:
-        files = [Path(os.environ[CONFIG_VARIABLE]), *files]
-        command = shlex.join(["bspipe", "run", os.path.relpath(files[0])])
-    if "studies" in overrides or (not files and given.keys() & {"studies", "include"}):
-        config = Config()
-        folders = [Path(path).parent for path in workflow.configfiles]
-        config.read_mapping({name: given[name] for name in TOP_KEYS if name in given}, "config", [*folders, Path()])
-        return config, command
-    shipped = workflow_folder.parent / USUAL_CONFIG
-    files = files or [shipped if shipped.exists() and not USUAL_CONFIG.exists() else USUAL_CONFIG]
-    config = read_config(
-        *(Path(os.path.relpath(path)) if path.resolve().is_relative_to(Path.cwd()) else path for path in files)
-    )
-    config.read_mapping(overrides, "--config", [Path()])
-    return config, command
+
+@contextmanager
+def _one_line_on_interrupt(wanted: bool) -> Iterator[threading.Event]:
+    """Snakemake stops its jobs as usual, but does not report each as an error."""
+    interrupted = threading.Event()
+
+    def silence(number: int, frame: Any) -> None:
+        interrupted.set()
+        logging.disable()
+        raise KeyboardInterrupt
+
+    is_usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if wanted := wanted and is_usual and threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGINT, silence)
+    try:
+        yield interrupted
+    finally:
+        if interrupted.is_set():
+            signal.signal(signal.SIGINT, signal.SIG_IGN)
+            say(INTERRUPTED)
+            raise SystemExit(130)
+        if wanted:
+            signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -1,24 +1,19 @@
-"""The steps still to do, each as a request file that a rule hands to the worker.
+"""Every step of a config, up to date or not: what it needs, whether it is stale, and what its worker is to do."""
 
-Snakemake deletes a job's outputs before it runs, and would so destroy the last good result. A step that replaces a
-published file therefore declares a marker as its output, and swaps the file in itself. What is up to date has no step.
-"""
-
-import pickle
-from collections.abc import Collection
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
+from bspipe.inputs.errors import ConfigError
+from bspipe.pipeline.compilation import KERNEL_GROUPS, Compilation, kernels_in
+from bspipe.pipeline.cutting import PlannedJob
+from bspipe.pipeline.expectations import ExpectationCheck, unmet
+from bspipe.pipeline.layout import output_of, report_folder
 from bspipe.pipeline.planning import StudyPlan
-from bspipe.pricing.warming import kernels_for, warm_up
-from bspipe.report.requests import IndexRequest, PageRequest
-from bspipe.store.digests import digest
-from bspipe.store.storage import atomically
-
-RESULTS = Path("results")
-SCRATCH = Path(".snakemake/bspipe")
-INDEX = RESULTS / "report" / "index.html"
+from bspipe.pipeline.register import Register
+from bspipe.report.requests import PageRequest
+from bspipe.store.storage import read_json
 
 
 class Request(Protocol):
@@ -26,83 +21,87 @@ class Request(Protocol):
 
 
 @dataclass
-class Compilation:
-    kernels: list[str]
-
-    def run(self, threads: int) -> None:
-        warm_up(self.kernels)
-
-
-@dataclass
 class Step:
-    """`inputs` start with the request. `rows`, `seconds` and `memory` (bytes) are those of a solve."""
+    """`request` is made only if the step is run; None is nothing to do. `stages` names the code that it runs."""
 
-    inputs: list[str]
-    rows: int = 0
-    seconds: float = 0.0
-    memory: float = 0.0
+    needs: list[str]
+    stale: bool
+    request: Callable[[], Request | None] = lambda: None
+    stages: tuple[str, ...] = ()
 
 
-@dataclass
 class Steps:
-    """By rule, then by output."""
+    """A method per rule, which takes its wildcards. Whatever follows a stale step is stale."""
 
-    named: Collection[str] | None
-    by_rule: dict[str, dict[str, Step]] = field(default_factory=dict)
-    goals: list[str] = field(default_factory=list)
+    def __init__(self, plans: list[StudyPlan], results: Path, register: Register) -> None:
+        self.plans, self.register = {plan.study.name: plan for plan in plans}, register
+        self.pending = {planned.job.path: planned for plan in plans for planned in plan.pending}
+        self.stale = {name for name, plan in self.plans.items() if plan.pending or not plan.assembly.is_current()}
+        self.pages = {
+            name: PageRequest(plan.assembly.folder, report_folder(results), plan.assembly.stamp)
+            for name, plan in self.plans.items()
+        }
+        self.undrawn = self.stale | {name for name, page in self.pages.items() if not page.is_current()}
+        self.index, self.left_out = register.index(list(self.pages.values()))
+        self.asked_for: dict[str, None] = {}
 
-    def add(self, rule: str, output: Path, request: Request, *needs: str) -> Step:
-        path = request_path(str(output))
-        with atomically() as staging, staging(path).open("wb") as file:
-            pickle.dump(request, file, pickle.HIGHEST_PROTOCOL)
-        return self.by_rule.setdefault(rule, {}).setdefault(str(output), Step([str(path), *needs]))
+    def goals(self) -> list[str]:
+        """The tables beside the results. Which a study has is certain only once it is aggregated."""
+        tables = []
+        for name, plan in self.plans.items():
+            known = ["convergence"] if plan.study.refined else []
+            known = known if name in self.stale else read_json(plan.assembly.folder / "study.json")["tables"]
+            tables += [output_of("table", study=name, table=table) for table in known if table != "results"]
+        return tables
 
-    def publish(self, rule: str, path: Path, request: Request, *needs: str) -> str:
-        """Adds a step that writes `path`, and returns what to wait for. `named` paths, or all, stay real outputs."""
-        if path.exists() and self.named is not None and str(path) not in self.named:
-            path = _marker(path)
-        self.add(rule, path, request, *needs)
-        return str(path)
+    def compile_kernels(self, kernels: str) -> Step:
+        def request() -> Compilation | None:
+            jobs = [planned.job for name in self.asked_for for planned in self.plans[name].pending]
+            needed = kernels_in(kernels, jobs) if len(jobs) > 1 else []  # a lone job compiles for itself
+            return Compilation(needed) if needed else None
 
+        return Step([], bool(self.pending), request)
 
-def request_path(output: str) -> Path:
-    return SCRATCH / "requests" / f"{digest(output)}.pickle"
+    def solve(self, study: str, job: str) -> Step:
+        path = self._plan(study).job_path(job)
+        if path not in self.pending and path not in self.plans[study].held:
+            raise ConfigError(f"study {study} has no job {job} now: ask for {output_of('aggregate', study=study)}")
+        kernels = [output_of("compile_kernels", kernels=group) for group in KERNEL_GROUPS]
+        return Step(kernels, path in self.pending, lambda: self.planned(study, job).job, ("solver",))
 
+    def planned(self, study: str, job: str) -> PlannedJob:
+        plan = self.plans[study]
+        return self.pending.get(plan.job_path(job)) or plan.again(plan.job_path(job))
 
-def _marker(path: Path) -> Path:
-    marker = SCRATCH / "done" / f"{'.'.join(path.parts)}.done"
-    marker.unlink(missing_ok=True)
-    return marker
+    def aggregate(self, study: str) -> Step:
+        assembly = self._plan(study).assembly
+        assembly.command = self.register.config.command
+        jobs = [output_of("solve", study=study, job=path.stem) for path in assembly.sources]
+        return Step(jobs, study in self.stale, lambda: assembly, ("solver", "analysis"))
 
+    def table(self, study: str, table: str) -> Step:
+        folder = self._plan(study).assembly.folder
+        if study not in self.stale and table not in (tables := read_json(folder / "study.json")["tables"]):
+            raise ConfigError(f"study {study} has no table {table}: it has {', '.join(tables)}")
+        return Step([output_of("aggregate", study=study)], study in self.stale)
 
-def list_steps(plans: list[StudyPlan], command: str, named: Collection[str] | None, force: bool) -> Steps:
-    steps = Steps(named)
-    pending = [planned for plan in plans for planned in plan.pending]
-    kernels = kernels_for(cases for planned in pending for cases in planned.job.checked.ready)
-    compiled = []
-    if len(pending) > 1:
-        for group in filter(
-            None, ([name for name in kernels if (name in ("mesh", "plane")) == on] for on in (True, False))
-        ):
-            compiled.append(str(marker := _marker(Path("kernels", *group))))
-            steps.add("compile_kernels", marker, Compilation(group))
-    for planned in pending:
-        job = planned.job
-        if not force:
-            job.path.unlink(missing_ok=True)  # if it is there at all, it is damaged
-        step = steps.add("solve", job.path, job, *compiled)
-        step.rows, step.seconds, step.memory = len(job.row_ids), planned.seconds, planned.memory
-    pages, drawn = [], []
-    for plan in plans:
-        assembly, needs = plan.assembly, []
-        if force or plan.pending or not assembly.is_current():
-            assembly.command = command
-            needs = [
-                steps.publish("aggregate", assembly.folder / "results.parquet", assembly, *map(str, assembly.sources))
-            ]
-        pages.append(page := PageRequest(assembly.folder, INDEX.parent, assembly.stamp))
-        if needs or not page.is_current():
-            drawn.append(steps.publish("draw_page", page.path, page, *needs))
-    index = IndexRequest(INDEX.parent, pages)
-    steps.goals = [steps.publish("draw_index", INDEX, index, *drawn) if drawn or not index.is_current() else str(INDEX)]
-    return steps
+    def draw_page(self, study: str) -> Step:
+        self._plan(study)
+        results = output_of("aggregate", study=study)
+        return Step([results], study in self.undrawn, lambda: self.pages[study], ("report",))
+
+    def draw_index(self) -> Step:
+        pages = [output_of("draw_page", study=name) for name in self.plans]
+        return Step(pages, bool(self.undrawn) or not self.index.is_current(), lambda: self.index, ("report",))
+
+    def check_expectations(self) -> Step:
+        folders = [plan.assembly.folder for plan in self.plans.values()]
+        stale = self.draw_index().stale or bool(unmet(folders))
+        return Step([output_of("draw_index")], stale, lambda: ExpectationCheck(folders) if unmet(folders) else None)
+
+    def _plan(self, study: str) -> StudyPlan:
+        if study not in self.plans:
+            config = self.register.entries[study].configs[0]
+            raise ConfigError(f"study {study} is no longer in {config}, so its files are out of date: put it back")
+        self.asked_for[study] = None
+        return self.plans[study]

@@ -1,61 +1,51 @@
 """Progress in rows, and the summary at the end."""
 
-import sys
 import threading
 import time
 from collections import Counter
+from collections.abc import Callable, Container
 from pathlib import Path
 
-from tqdm import tqdm
-
-from bspipe.pipeline.steps import INDEX, RESULTS, Step
-from bspipe.store.storage import read_json, study_folder
+from bspipe.pipeline.costs import START_SECONDS
+from bspipe.pipeline.saying import counted, duration, say
+from bspipe.store.storage import read_json
 
 _PAUSE = 3.0  # seconds between looks
 
 
-def show_progress(solves: dict[str, Step]) -> None:
-    """Prints a line whenever more jobs have finished. The time left follows their estimated cost, not their rows."""
+def show_progress(solves: dict[str, tuple[int, float]], left: Callable[[], Container[str]]) -> Callable[[], None]:
+    """Prints a line whenever more jobs have finished, until what it returns is called. Jobs are (rows, seconds)."""
+    stop = threading.Event()
+
+    def totals(jobs: Container[str]) -> tuple[int, float]:
+        chosen = [size for job, size in solves.items() if job in jobs]
+        return sum(rows for rows, _ in chosen), sum(seconds + START_SECONDS["solve"] for _, seconds in chosen)
 
     def watch() -> None:
-        start, waiting = time.monotonic(), dict(solves)
-        rows, cost = sum(step.rows for step in solves.values()), sum(step.seconds + 2 for step in solves.values())
-        while waiting:
-            time.sleep(_PAUSE)
-            if finished := [path for path in waiting if Path(path).exists()]:
-                waiting = {path: step for path, step in waiting.items() if path not in finished}
-                left = sum(step.seconds + 2 for step in waiting.values())
-                done = rows - sum(step.rows for step in waiting.values())
-                wait = tqdm.format_interval((time.monotonic() - start) * left / (cost - left))
-                say(f"{done:,} of {rows:,} rows solved ({done / rows:.0%}), about {wait} left")
+        start, shown = time.monotonic(), rows
+        while shown and not stop.wait(_PAUSE):
+            waiting, cost_left = totals(left())
+            if waiting < shown:
+                shown, done = waiting, rows - waiting
+                wait = duration((time.monotonic() - start) * cost_left / (cost - cost_left))
+                say(f"{done:,} of {rows:,} rows solved ({done / rows:.0%}){f', about {wait} left' if waiting else ''}")
 
+    rows, cost = totals(solves)
     if solves:
-        say(f"{sum(step.rows for step in solves.values()):,} rows to solve in {counted(len(solves), 'job')}")
+        say(f"{counted(rows, 'row')} to solve in {counted(len(solves), 'job')}")
         threading.Thread(target=watch, daemon=True).start()
+    return stop.set
 
 
-def counted(count: int, noun: str, plural: str = "") -> str:
-    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
-
-
-def say(text: str) -> None:
-    print(f"bspipe: {text}", file=sys.stderr, flush=True)
-
-
-def summarise(studies: list[str]) -> None:
+def summarise(folders: list[Path]) -> None:
     totals: Counter[str] = Counter()
     lines = []
-    for name in studies:
-        record = read_json(study_folder(RESULTS, name) / "study.json")
+    for folder in folders:
+        record = read_json(folder / "study.json")
         totals.update(record.get("statuses", {}))
         for status, messages in record.get("reasons", {}).items():
-            lines.append(f"  {name}: {record['statuses'][status]:,} {status}")
+            lines.append(f"  {folder.name}: {record['statuses'][status]:,} {status}")
             lines += [f"    {message}" for message in messages]
     statuses = ", ".join(f"{count:,} {status}" for status, count in totals.most_common())
-    say(
-        "\n".join(
-            [f"{counted(totals.total(), 'row')} in {counted(len(studies), 'study', 'studies')}: {statuses}", *lines]
-        )
-    )
-    if INDEX.exists():
-        say(f"the report is at {INDEX.resolve()}")
+    heading = f"{counted(totals.total(), 'row')} in {counted(len(folders), 'study', 'studies')}: {statuses}"
+    say("\n".join([heading, *lines]))

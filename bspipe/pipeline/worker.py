@@ -1,37 +1,39 @@
-"""One step in a process of its own: `python -m bspipe.pipeline.worker REQUEST OUTPUT THREADS`."""
+"""One step in a process of its own: `python -m bspipe.pipeline.worker REQUEST THREADS`."""
 
 import gc
 import os
 import pickle
+import signal
 import sys
-from pathlib import Path
+import time
 
 
-def main(request: str, output: str, threads: str) -> int:
+def main(request: str, threads: str) -> str | None:
+    """Returns what went wrong, if it is no bug of ours."""
+    from bspipe.store.digests import CodeChangedError, pin_code
+
     try:
         with open(request, "rb") as file:
-            pickle.load(file).run(int(threads))
-        if output.endswith(".done"):
-            Path(output).touch()
-    except KeyboardInterrupt:
-        return 130
-    except (OSError, MemoryError) as error:
-        remedy = (
-            "give the job more memory"
-            if isinstance(error, MemoryError)
-            else "free disk space or check the folder's permissions"
-        )
-        print(
-            f"bspipe: {output} was not written ({error}): {remedy}, and run again. Finished work is kept.",
-            file=sys.stderr,
-        )
-        return 1
-    return 0
+            pin_code(pickle.load(file))
+            step = pickle.load(file)
+        step.run(int(threads))
+    except MemoryError as error:
+        return f"out of memory{f' ({error})' if str(error) else ''}: give it more, or lower job_seconds, and run again"
+    except CodeChangedError as error:
+        return f"{error}, so nothing was stored: run again"
+    except OSError as error:
+        return f"{error}: free disk space or check permissions, and run again" if error.errno else str(error)
+    print(f"done in {time.process_time():.2f} s of processor time")
+    return None
 
 
 if __name__ == "__main__":
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)  # Python's handler would wait for the kernel that is running
     # A short step need not spend time collecting the libraries' objects, at import and at exit.
     gc.set_threshold(200_000, 50, 100)
-    status = main(*sys.argv[1:])
+    if fault := main(*sys.argv[1:]):
+        print(fault, file=sys.stderr)
+    sys.stdout.flush()
     sys.stderr.flush()
-    os._exit(status)
+    os._exit(1 if fault else 0)

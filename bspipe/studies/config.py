@@ -28,11 +28,12 @@ from bspipe.studies.repeats import repeated_values
 from bspipe.studies.solvers import read_solvers
 from bspipe.studies.trials import named_in, own_name, take_settings
 
-TOP_KEYS = ("studies", "solvers", "include", "job_seconds")
+TOP_KEYS = ("studies", "solvers", "include", "job_seconds", "max_job_minutes")
 STUDY_KEYS = ("title", "description", "tags", "base", "cases", "sweep", "series", "refine", "outputs", "expect")
 RANGE_KEYS = ("from", "to", "count", "step", "spacing")
 STUDY_NAME = r"[A-Za-z0-9_-]{1,100}"
 JOB_SECONDS = Key("job_seconds", "number", "The solving time that one job aims at.", default=10.0, positive=True)
+MAX_JOB_MINUTES = Key("max_job_minutes", "integer", "The most run time that a job may ask for.", minimum=1)
 
 Levels = dict[str, Sequence[Any]]
 
@@ -87,6 +88,7 @@ class Config:
 
     studies: dict[str, Study] = field(default_factory=dict)
     job_seconds: float = 10.0
+    max_job_minutes: int | None = None
     faults: list[str] = field(default_factory=list)
     files: list[Path] = field(default_factory=list)
     names: list[str] = field(default_factory=list)
@@ -110,6 +112,8 @@ class Config:
         top = reader.mapping(document, "the config", TOP_KEYS)
         if top.get("job_seconds") is not None:
             self.job_seconds = reader.parsed(JOB_SECONDS, top["job_seconds"], "") or self.job_seconds
+        if minutes := reader.parsed(MAX_JOB_MINUTES, top.get("max_job_minutes"), ""):
+            self.max_job_minutes = int(minutes)
         self.faults += ConfigError(*read_solvers(top.get("solvers"), [*folders, Path()], self.solvers)).at(place)
         studies = reader.mapping(top.get("studies"), "studies", spelt=False)
         self._unread += [(name, written, place, folders) for name, written in studies.items()]

@@ -7,7 +7,7 @@ from typing import Any
 from bspipe.cases.keys import Key
 from bspipe.cases.settings import OUTPUTS
 from bspipe.pricing.vocabulary import KEYS, SETTING_NAMES
-from bspipe.studies.config import JOB_SECONDS, STUDY_NAME
+from bspipe.studies.config import JOB_SECONDS, MAX_JOB_MINUTES, STUDY_NAME
 from bspipe.studies.solvers import ORDER, SOLVER_NAME, TIMEOUT
 
 Schema = dict[str, Any]
@@ -124,6 +124,7 @@ def config_schema() -> Schema:
             "anyOf": [_TEXT, _list(_TEXT)],
         },
         "job_seconds": _value(JOB_SECONDS),
+        "max_job_minutes": _value(MAX_JOB_MINUTES),
     }
     span = dict.fromkeys(("from", "to", "count", "step"), number) | {"spacing": {"enum": ["linear", "log"]}}
     shared = {"range": _closed(span, required=["from", "to"]), "refine": _open(resolutions), "expect": _expect()}

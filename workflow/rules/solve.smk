@@ -1,16 +1,22 @@
 rule compile_kernels:
-    """Once, before the jobs that would each do it."""
+    """Once, before the jobs that would each do it. The kernels go to the user's cache."""
     input:
         RUN.inputs("compile_kernels"),
     output:
-        "{file}",
+        touch("logs/compile_kernels/{kernels}.done"),
+    log:
+        "logs/compile_kernels/{kernels}.log",
+    benchmark:
+        "logs/compile_kernels/{kernels}.tsv"
     wildcard_constraints:
-        file=RUN.outputs("compile_kernels"),
+        kernels="meshes|others",
     localrule: True
+    conda:
+        "../envs/bspipe.yaml"
     params:
-        worker=RUN.worker,
+        worker=RUN.worker("compile_kernels"),
     shell:
-        "{params.worker} {input[0]:q} {output:q} {threads}"
+        "{params.worker} > {log:q} 2>&1"
 
 
 rule solve:
@@ -18,14 +24,21 @@ rule solve:
     input:
         RUN.inputs("solve"),
     output:
-        "{file}",
+        update("results/jobs/{study}/{job}.parquet"),
+    log:
+        "logs/solve/{study}/{job}.log",
+    benchmark:
+        "logs/solve/{study}/{job}.tsv"
     wildcard_constraints:
-        file=RUN.outputs("solve"),
+        study=RUN.studies,
+        job="[0-9a-f]{16}",
+    conda:
+        "../envs/bspipe.yaml"
     priority: 1
     resources:
         mem_mb=RUN.memory_mb,
         runtime=RUN.minutes,
     params:
-        worker=RUN.worker,
+        worker=RUN.worker("solve"),
     shell:
-        "{params.worker} {input[0]:q} {output:q} {threads}"
+        "{params.worker} > {log:q} 2>&1"
