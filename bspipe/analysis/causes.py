@@ -9,7 +9,7 @@ import pandas as pd
 from bspipe.analysis.ladders import RESOLUTIONS
 from bspipe.analysis.wording import is_missing
 from bspipe.cases.errors import listed
-from bspipe.cases.settings import METHODS
+from bspipe.pricing.catalogue import METHODS
 
 
 @dataclass(frozen=True)

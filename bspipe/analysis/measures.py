@@ -8,7 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bspipe.analysis.ladders import holds, numbers
-from bspipe.cases.settings import GREEKS, GREEKS_PER_ASSET, METHODS
+from bspipe.cases.settings import GREEKS, GREEKS_PER_ASSET
+from bspipe.pricing.catalogue import METHODS
 
 _ROUND_OFF = 2e-13  # of the contract's scale
 _NEGLIGIBLE = 1e-7  # a tenth of the default tolerance, which is what an automatic domain is cut for
