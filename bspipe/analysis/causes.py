@@ -1,45 +1,9 @@
 """Why a ladder is in trouble, and which key to change."""
 
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
-
-import pandas as pd
-
-from bspipe.analysis.ladders import RESOLUTIONS
-from bspipe.analysis.wording import is_missing
+from bspipe.analysis.symptoms import symptoms_cause
+from bspipe.analysis.trouble import Trouble
 from bspipe.cases.errors import listed
 from bspipe.pricing.catalogue import METHODS
-
-
-@dataclass(frozen=True)
-class Trouble:
-    """One measure of one ladder, and its `verdict`: stalled, erratic, diverging, or slow for less than its order.
-
-    `rows` are the ladder's results from coarse to fine, and `orders` its part of that table, with every measure.
-    """
-
-    measure: str
-    verdict: str
-    rows: pd.DataFrame
-    orders: pd.DataFrame
-    written: str = ""  # the study as its user wrote it, which tells their settings from the ones chosen for them
-
-    @cached_property
-    def finest(self) -> dict[str, Any]:
-        return {name: value for name, value in self.rows.iloc[-1].items() if not is_missing(value)}
-
-    @property
-    def along(self) -> str:
-        return str(self.orders["along"].iloc[0])
-
-    @property
-    def frozen(self) -> list[str]:
-        """The step counts that stay as they are."""
-        return [name for name in RESOLUTIONS[1:] if name in self.finest and self.rows[name].nunique() == 1]
-
-    def verdict_of(self, measure: str) -> str | None:
-        return next(iter(self.orders.loc[self.orders["measure"] == measure, "verdict"].dropna()), None)
 
 
 def likely_cause(trouble: Trouble) -> str:
@@ -48,7 +12,7 @@ def likely_cause(trouble: Trouble) -> str:
     if row.get("status", "ok") != "ok":
         return str(row.get("message")).rstrip(".")
     if row.get("method") not in METHODS:
-        return _first(_of_any_solver(trouble))
+        return symptoms_cause(trouble)
     if row["method"] == "monte_carlo":
         return _first(_of_a_simulation(trouble))
     if trouble.along == "tolerance":
@@ -67,16 +31,6 @@ def _frozen(trouble: Trouble) -> tuple[object, str]:
     names = listed(trouble.frozen or [""], "and")
     holds = trouble.frozen and trouble.verdict in ("stalled", "slow") and trouble.orders["along"].nunique() == 1
     return holds, f"{names} is not refined, and its error is what is left: put {names} under refine too"
-
-
-def _of_any_solver(trouble: Trouble) -> _Causes:
-    return [
-        _frozen(trouble),
-        (trouble.verdict == "stalled", "the solver settles on another value: check its drift, domain and ends"),
-        (trouble.verdict == "slow", "some part of the solver is of lower order: check its ends and its first steps"),
-        (trouble.verdict == "erratic", "the strike moves between the nodes: put it on one, or smooth the payoff"),
-        (True, "the scheme is unstable, or does not damp the payoff's kink: take more time steps, or implicit ones"),
-    ]
 
 
 def _of_a_simulation(trouble: Trouble) -> _Causes:

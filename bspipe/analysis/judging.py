@@ -13,6 +13,7 @@ from bspipe.analysis.ladder_findings import ladder_findings
 from bspipe.analysis.orders import orders
 from bspipe.analysis.price_findings import accuracy_findings, cost_findings, status_findings, value_findings
 from bspipe.analysis.priced import priced, solved_how
+from bspipe.analysis.symptoms import solver_findings
 from bspipe.analysis.view import StudyView
 from bspipe.analysis.wording import capital
 
@@ -42,6 +43,7 @@ JUDGES: tuple[Callable[[StudyView], Iterable[Finding]], ...] = (
     status_findings,
     ladder_findings,
     grid_findings,
+    solver_findings,
     value_findings,
     cost_findings,
     accuracy_findings,

@@ -20,7 +20,7 @@ from bspipe.inputs.sheets import MAX_ROWS
 from bspipe.inputs.spelling import key_name
 from bspipe.inputs.yaml_reading import read_yaml
 from bspipe.pricing.checking import check_outputs
-from bspipe.pricing.solvers.solver import Solver
+from bspipe.pricing.solvers.solver import UserSolver
 from bspipe.pricing.solvers.vocabulary import Solvers, keys_with
 from bspipe.pricing.vocabulary import KEYS, SETTING_NAMES, unknown_key
 from bspipe.studies.expect import Expectation, read_expectations
@@ -92,7 +92,7 @@ class Config:
     faults: list[str] = field(default_factory=list)
     files: list[Path] = field(default_factory=list)
     names: list[str] = field(default_factory=list)
-    solvers: dict[str, Solver] = field(default_factory=dict)
+    solvers: dict[str, UserSolver] = field(default_factory=dict)
     _unread: list[tuple[str, Any, str, list[Path]]] = field(default_factory=list)
 
     def read_file(self, path: Path, included: bool = False) -> None:

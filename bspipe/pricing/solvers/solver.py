@@ -60,6 +60,3 @@ def digest_of(files: Collection[Path]) -> str:
         with path.open("rb") as file:
             state.update(hashlib.file_digest(file, "sha256").digest())
     return state.hexdigest()[:16]
-
-
-Solver = UserSolver

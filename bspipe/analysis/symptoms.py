@@ -1,0 +1,121 @@
+"""What is likely wrong with a user's solver. Its code is unknown, so only its numbers can tell."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bspipe.analysis.findings import Finding
+from bspipe.analysis.mistakes import mistake_behind
+from bspipe.analysis.trouble import Trouble
+from bspipe.analysis.view import StudyView
+from bspipe.analysis.wording import small
+from bspipe.cases.errors import listed
+from bspipe.pricing.vocabulary import KEYS, SETTING_NAMES
+
+_UNITS = {
+    -1: "has the wrong sign: turn it round",
+    1 / 100: "is per point: give it per unit",
+    1 / 365: "is per day: give it per year",
+    1 / 252: "is per business day: give it per year",
+}
+_RINGING = (
+    "undamped Crank-Nicolson steps ring at the payoff's {}, and more so on finer meshes: "
+    "take the first two steps as four implicit halves (Rannacher's start)"
+)
+
+
+def symptoms_cause(trouble: Trouble) -> str:
+    """A clause with the cause, a colon and the remedy."""
+    row, price = trouble.finest, trouble.verdict_of("price")
+    levels = trouble.orders[trouble.orders["measure"] == trouble.measure].dropna(subset="value")
+    prices = trouble.orders[trouble.orders["measure"] == "price"].dropna(subset="value")
+    if price == "diverging":
+        return "the time steps are unstable, as explicit ones are on a fine mesh: take more, or implicit ones"
+    if price == "stalled" and (mistake := mistake_behind(_whole(trouble.rows.iloc[-1]), *_limit(prices["value"]))):
+        return f"its limit is our price if {mistake}"
+    if trouble.measure != "price" and price != "stalled" and (unit := _wrong_unit(trouble.measure, levels, row)):
+        return f"the solver's {trouble.measure} {unit}"
+    if price != "stalled" and trouble.verdict_of("gamma") == "diverging":
+        return _RINGING.format("kink" if row.get("product") == "vanilla" else "jump")
+    if len(prices) > 1 and prices["value"].nunique() == 1:
+        return f"the solver makes no use of {trouble.along}, and prices something else: check what it takes and solves"
+    if trouble.along == "paths":
+        return "the simulation has a bias that more paths cannot remove: check its drift, and its time steps"
+    if trouble.along == "tolerance":
+        return "the solver stops short of the tolerance: check how it estimates its error"
+    if trouble.frozen and trouble.verdict in ("stalled", "slow"):
+        names = listed(trouble.frozen, "and")
+        return f"{names} is not refined, and its error is what is left: put {names} under refine too"
+    if price == "stalled":
+        return (
+            "the domain is too short, or the values at its ends are wrong, which no refinement repairs: widen it, "
+            "and if the error stays, check the equation's coefficients"
+        )
+    if trouble.verdict == "slow":
+        return _first_order_part(row, trouble.along if trouble.rows[trouble.along].is_unique else "")
+    if price == "erratic":
+        level = "strike or the barrier" if row.get("product") == "barrier" else "strike"
+        return f"the {level} falls differently between the nodes of each level: put it on one, or smooth the payoff"
+    if trouble.measure == "boundary":
+        return "the price is right, so the boundary is misread: interpolate it between nodes, and count time from today"
+    return f"the price is right, so {trouble.measure} is misread: check its differences, its bump and its unit"
+
+
+def _first_order_part(row: dict[str, Any], along: str) -> str:
+    in_time = "the time steps are implicit, undamped or one short"
+    if along == "time_steps":
+        suspects = in_time
+    else:
+        suspects = f"the drift is differenced one-sidedly, or {in_time}"
+    if row.get("exercise") == "american":
+        suspects = f"exercise is applied apart from the step, and so late; or else {suspects}"
+    if row.get("product") in ("barrier", "touch") and along != "time_steps":
+        suspects = f"the barrier's condition is set off its node; or else {suspects}"
+    remedy = "mend that" if along == "time_steps" else "sweep space_steps and time_steps to see which holds it back"
+    return f"a part of lower order leads the error ({suspects}): {remedy}"
+
+
+def _whole(row: pd.Series) -> dict[str, Any]:
+    return {"reference": np.nan, "reference_error_estimate": 0.0} | row.dropna().to_dict()
+
+
+def _limit(values: pd.Series) -> tuple[float, float]:
+    """Aitken's limit of the last three values, or else the last; and how far it may be out."""
+    changes = np.diff(values.to_numpy(float)[-3:])
+    if len(changes) == 2 and changes[0] and 0 < (ratio := changes[1] / changes[0]) < 0.7:
+        remainder = changes[1] * ratio / (1 - ratio)
+        return values.iloc[-1] + remainder, abs(remainder) / 4
+    return values.iloc[-1], abs(changes[-1]) if len(changes) else 0.0
+
+
+def _wrong_unit(measure: str, levels: pd.DataFrame, row: dict[str, Any]) -> str | None:
+    if levels.empty or not (truth := levels["value"].iloc[-1] - levels["error"].iloc[-1]):
+        return None
+    units = _UNITS | (
+        {row["spot"]: "is per unit of ln S: divide it by the spot"} if measure == "delta" and "spot" in row else {}
+    )
+    units |= {-factor: f"{text}, and turn its sign round" for factor, text in _UNITS.items() if factor > 0}
+    ratio = levels["value"].iloc[-1] / truth
+    return next((text for factor, text in units.items() if factor != 1 and abs(ratio / factor - 1) < 0.01), None)
+
+
+def solver_findings(study: StudyView) -> Iterator[Finding]:
+    """What a solver is not told, and for one with no ladder, how far it is from the reference and why."""
+    for name, solver in study.record.get("solvers", {}).items():
+        ignored = solver["not_taken"]
+        if contract := [key for key in ignored if key in KEYS.keys() - SETTING_NAMES]:
+            them = "it is" if len(contract) == 1 else "they are"
+            text = f"Solver {name} has no parameter for {listed(contract, 'or')}, so {them} not passed on"
+            yield Finding(f"{text}. The reference prices the contract as given.")
+        if settings := [key for key in ignored if key not in contract]:
+            yield Finding(f"Solver {name} has no parameter for {listed(settings, 'or')}, which cannot affect it.")
+        rows = study.finest[study.finest["method"] == name]
+        if "verdict" in rows:
+            rows = rows[rows["verdict"].isna()]
+        if rows["error"].notna().any():
+            worst = _whole(rows.loc[rows["error"].abs().idxmax()])
+            if mistake := mistake_behind(worst, worst["price"], worst.get("error_estimate", 0.0)):
+                size = small(abs(worst["error"]))
+                yield Finding(f"Solver {name} is up to {size} from the reference. It gives our price if {mistake}.")
