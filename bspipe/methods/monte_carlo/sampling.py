@@ -6,10 +6,10 @@ import numpy as np
 from scipy.special import ndtri
 
 from bspipe.cases.errors import CaseError
+from bspipe.methods.monte_carlo.sobol import BITS, MOST_DIMENSIONS, SobolPoints
 
 REPLICATES = 32  # scramblings, whose spread gives Sobol points an interval. They are skewed, and 16 cover only 92%
 _NUMBERS_AT_ONCE = 2**17
-_SOBOL_DIMENSIONS = 21201
 
 
 class Stream:
@@ -21,11 +21,9 @@ class Stream:
         self.block = 2 ** max(8, min(13, int(np.log2(_NUMBERS_AT_ONCE / (len(times) * factors)))))
         self.points = None
         if sobol:
-            from scipy.stats import qmc
-
-            if len(times) * factors > _SOBOL_DIMENSIONS:
-                raise CaseError(f"sobol has {_SOBOL_DIMENSIONS} dimensions: use fewer time_steps, or sampler pseudo")
-            self.points = qmc.Sobol(len(times) * factors, bits=40, seed=self.random)
+            if len(times) * factors > MOST_DIMENSIONS:
+                raise CaseError(f"sobol has {MOST_DIMENSIONS} dimensions: use fewer time_steps, or sampler pseudo")
+            self.points = SobolPoints(seed, stream, len(times) * factors)
 
     def blocks(self, count: int) -> Iterator[np.ndarray]:
         for start in range(0, count, self.block):
@@ -33,10 +31,8 @@ class Stream:
             if self.points is None:
                 yield self.random.standard_normal((*self.shape, size))
                 continue
-            # A first draw that is not a power of two is what the user asked for; scipy would warn of it.
-            first = 1 if self.points.num_generated == 0 else 0
-            uniform = np.vstack([self.points.random(part) for part in (first, size - first) if part])
-            yield _bridged(ndtri(uniform.T + 2.0**-41).reshape(*self.shape, size), self.times)
+            uniform = self.points.draw(size) + 2.0 ** -(BITS + 1)  # never 0
+            yield _bridged(ndtri(uniform).reshape(*self.shape, size), self.times)
 
 
 def _bridged(normals: np.ndarray, times: np.ndarray) -> np.ndarray:
