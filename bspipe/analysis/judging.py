@@ -16,6 +16,7 @@ from bspipe.analysis.priced import priced, solved_how
 from bspipe.analysis.symptoms import solver_findings
 from bspipe.analysis.view import StudyView
 from bspipe.analysis.wording import capital
+from bspipe.pricing.columns import GREEK_REFERENCES
 
 
 def _orders(study: StudyView) -> pa.Table | None:
@@ -56,6 +57,7 @@ def judge(record: dict[str, Any], tables: dict[str, pa.Table]) -> dict[str, Any]
     for name, derive in DERIVED.items():
         if (table := derive(study)) is not None:
             tables[name] = table
+    tables["results"] = tables["results"].drop_columns(sorted(GREEK_REFERENCES.keys() & study.columns("results")))
     record["expectations"] = judge_expectations(study)
     found = worst_first(finding for judged in JUDGES for finding in judged(study))
     return {

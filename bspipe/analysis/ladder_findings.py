@@ -48,7 +48,7 @@ def _troubles(study: StudyView, troubled: pd.DataFrame) -> Iterator[Finding]:
     """One finding for each series and cause, told of its worst ladder."""
     troubled = troubled.assign(gravity=troubled["state"].map(_GRAVITY.index), size=-troubled["error"].abs())
     groups = list(troubled.groupby(["series", "along"], sort=False))
-    for (series, _), alike in groups[:_MOST_TROUBLES]:
+    for _, alike in groups[:_MOST_TROUBLES]:
         kinds = alike.sort_values(["gravity", "size"], kind="stable").drop_duplicates("measure")
         kinds = kinds.sort_index().sort_values("gravity", kind="stable")
         by_cause: dict[str, list[Trouble]] = {}

@@ -13,13 +13,15 @@ from bspipe.methods.solution import Solution
 from bspipe.pricing.checking import Checked
 from bspipe.pricing.columns import refusals
 from bspipe.pricing.dispatch import solve_batch
-from bspipe.pricing.references import add_references
+from bspipe.pricing.references import Known, add_references
+from bspipe.pricing.stopwatch import marginal_seconds
 from bspipe.pricing.trying import solve_by_users
 
 References = Literal["none", "cheap", "best"]
 
 _PIECE = 8192  # cases solved together: enough to hide Python's cost, few enough to bound memory
 _LARGE_BLOCK = 4_000_000
+_MOST_RETIMED = 600  # pieces
 _LEAST_PIECE = 8  # one vector of lanes
 
 
@@ -28,7 +30,8 @@ def solve_checked(
 ) -> list[tuple[Batch, Solution]]:
     """Every row in one solved batch; `bspipe.pricing.columns` makes tables of them.
 
-    `references` is "cheap" for closed forms and the integral equation, and "best" to fall back on a fine mesh.
+    `references` is "cheap" for closed forms and the integral equation, and "best" for ladders, which fall back on a
+    fine mesh and have their small solves timed apart from Python.
     """
     threads = threads or _cores()
     np.empty(_LARGE_BLOCK)  # having freed this, glibc keeps smaller blocks, and threads stop faulting on fresh pages
@@ -39,13 +42,17 @@ def solve_checked(
         for piece in _cut(cases, threads, references == "best")
     ]
 
+    known: Known = {}
+
     def solve(piece: tuple[Batch, bool]) -> tuple[Batch, Solution]:
         cases, automatic = piece
         start = time.thread_time()
         solution = solve_batch(cases, outputs if references == "none" else outputs | {"max_error"}, automatic)
-        solution.set(seconds=(time.thread_time() - start) / len(cases))
+        spent = time.thread_time() - start
+        retimed = references == "best" and len(pieces) <= _MOST_RETIMED
+        solution.set(seconds=marginal_seconds(cases, solution, outputs, spent) if retimed else spent / len(cases))
         if references != "none":
-            add_references(cases, solution, outputs, fine_mesh=references == "best" or cases["method"] == "monte_carlo")
+            add_references(cases, solution, outputs, references == "best", known)
         return cases, solution
 
     if threads == 1 or len(pieces) <= 1:

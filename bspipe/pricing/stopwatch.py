@@ -1,0 +1,49 @@
+"""What a solve costs, apart from the millisecond of Python around it."""
+
+import time
+
+import numpy as np
+
+from bspipe.cases.batch import Batch
+from bspipe.methods.solution import Solution
+from bspipe.pricing.catalogue import problem_of, solver_of
+from bspipe.pricing.dispatch import solve_batch
+
+_LANES = 8  # cases that a mesh's kernel solves at once
+_BRIEF = 0.01  # seconds, under which Python's share of a solve matters
+_LONG = 0.1  # seconds, over which a solve is not repeated even to fill the lanes
+_WORK = 1.5e6  # node-steps that outweigh the noise of the clock
+_MOST_COPIES = 256
+
+
+def marginal_seconds(cases: Batch, solution: Solution, outputs: frozenset[str], spent: float) -> float:
+    """What one more such case would add to a batch, where solving these took `spent` seconds.
+
+    A small solve takes microseconds, so it is timed as the difference between two batches of copies.
+    """
+    in_lanes = cases["method"] in ("fd", "fem") and not solver_of(cases).plane(problem_of(cases))
+    if not np.isfinite(solution["price"]).all() or spent > (_LONG if in_lanes and len(cases) < _LANES else _BRIEF):
+        return spent / len(cases)
+    outputs &= {"greeks"}
+    few = len(cases) * (-(-_LANES // len(cases)) if in_lanes else 1)
+    base = _timed(cases, few, outputs)
+    if base > _BRIEF:
+        return base / few
+    work = np.mean(solution["node_steps"]) * (5 if outputs else 1)
+    if np.isfinite(work):
+        rounds = int(np.clip(_WORK / (work * few), 1, max(1, _MOST_COPIES // few)))
+    else:
+        rounds = int(np.clip(_BRIEF * 1e-3 / base**2, 1, 16))
+    many = few * (1 + rounds)
+    whole = _timed(cases, many, outputs)
+    # A difference that the clock's noise has swallowed is no measure, but the mean is an upper bound.
+    return min(whole / many, (whole - base) / (many - few)) if whole > 1.1 * base else whole / many
+
+
+def _timed(cases: Batch, count: int, outputs: frozenset[str]) -> float:
+    copies = cases.take(np.arange(count) % len(cases))
+    if "volatility" in copies:  # copies that were equal could share their work
+        copies = copies.replace(volatility=copies["volatility"] * (1 + 1e-9 * np.arange(count)))
+    start = time.thread_time()
+    solve_batch(copies, outputs)
+    return time.thread_time() - start
