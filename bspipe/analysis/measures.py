@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bspipe.analysis.ladders import holds, numbers
-from bspipe.cases.settings import GREEKS, GREEKS_PER_ASSET, greek_reference
+from bspipe.cases.settings import GREEK_REFERENCES, GREEKS, GREEKS_PER_ASSET
 from bspipe.pricing.catalogue import METHODS
 
 _ROUND_OFF = 2e-13  # of the contract's scale
@@ -71,7 +71,7 @@ def measures(results: pa.Table) -> Iterator[Measure]:
     spot = np.nan_to_num(_spot(results), nan=1.0).clip(1e-300)
     for name, value, own in _greeks(results):
         unit = scale / spot ** {"delta": 1, "gamma": 2}.get(name.partition("_")[0], 0)
-        reference, blur = (numbers(results, column) for column in greek_reference(name))
+        reference, blur = (numbers(results, column) for column in GREEK_REFERENCES.get(name, ("", "")))
         negligible = _GREEK_DIGITS * np.abs(np.where(np.isnan(reference), value, reference)) + 2e-5 * unit
         bumped = name.startswith(("vega", "rho")) * np.where(is_rough(results), 10 * _BUMP, _BUMP)
         bias = bumped * np.abs(value) + 1e-7 * unit

@@ -12,6 +12,8 @@ from bspipe.cases.keys import Key
 
 GREEKS = ("delta", "gamma", "theta", "vega", "rho", "duration", "convexity")
 GREEKS_PER_ASSET = ("deltas", "gammas", "vegas")
+# Per Greek, the columns of its reference and of that value's error. They reach the analysis, and are not published.
+GREEK_REFERENCES = {name: (f"reference:{name}", f"reference_error:{name}") for name in GREEKS}
 TABLES = ("boundary", "profile", "surface", "sample_paths")
 OUTPUTS = ("greeks", *TABLES)
 RESOLUTION = ("space_steps", "time_steps", "paths")

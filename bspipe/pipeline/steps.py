@@ -49,7 +49,7 @@ class Steps:
         """The tables beside the results. Which a study has is certain only once it is aggregated."""
         tables = []
         for name, plan in self.plans.items():
-            known = ["convergence"] if plan.study.refined else []
+            known = ["convergence", "orders"] if plan.study.refined else []
             known = known if name in self.stale else read_json(plan.assembly.folder / "study.json")["tables"]
             tables += [output_of("table", study=name, table=table) for table in known if table != "results"]
         return tables

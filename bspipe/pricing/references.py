@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bspipe.cases.batch import Batch, Curve
-from bspipe.cases.settings import GREEKS, greek_reference
+from bspipe.cases.settings import GREEK_REFERENCES
 from bspipe.methods.solution import OK, Solution
 from bspipe.pricing.catalogue import default_tolerance, problem_of, solvers_for
 from bspipe.pricing.dispatch import solve_batch
@@ -64,10 +64,10 @@ def _candidates(method: str, fine_mesh: bool) -> list[str]:
 def _as_reference(found: Solution, good: np.ndarray, method: str) -> Solution:
     part = Solution(len(good), reference=found["price"][good], reference_method=method)
     part.set(reference_error_estimate=found["error_estimate"][good])
-    for name in filter(found.__contains__, GREEKS):
+    for name in filter(found.__contains__, GREEK_REFERENCES):
         value, own = found[name][good], found[f"{name}_error_estimate"][good]
         blur = np.where(np.isfinite(own), own, _GREEK_DIGITS.get(method, 1e-4) * np.abs(value))
-        part.set(**dict(zip(greek_reference(name), (value, blur), strict=True)))
+        part.set(**dict(zip(GREEK_REFERENCES[name], (value, blur), strict=True)))
     return part
 
 
@@ -75,7 +75,9 @@ def _solve_distinct(cases: Batch, outputs: frozenset[str], known: Known) -> Solu
     """A contract that several rows share is solved once."""
     numbers = np.hstack([array.reshape(len(cases), -1) for array in _arrays(cases)])
     distinct, first, places = np.unique(numbers, axis=0, return_index=True, return_inverse=True)
-    shape = [(k, v if isinstance(v, str | bool) else np.shape(getattr(v, "times", v))[1:]) for k, v in cases.values.items()]
+    shape = [
+        (k, v if isinstance(v, str | bool) else np.shape(getattr(v, "times", v))[1:]) for k, v in cases.values.items()
+    ]
     if (key := (outputs, distinct.tobytes(), *shape)) not in known:
         known[key] = solve_batch(cases.take(first), outputs)
     return known[key].take(places.ravel())

@@ -13,6 +13,7 @@ import numpy as np
 
 from bspipe.cases.errors import CaseError, did_you_mean, listed
 from bspipe.cases.keys import Key
+from bspipe.cases.settings import RESOLUTION
 from bspipe.cases.values import is_absent, parse_value
 from bspipe.inputs.case_tables import CaseTable, inline_table, read_case_table, typed
 from bspipe.inputs.errors import ConfigError
@@ -34,6 +35,7 @@ RANGE_KEYS = ("from", "to", "count", "step", "spacing")
 STUDY_NAME = r"[A-Za-z0-9_-]{1,100}"
 JOB_SECONDS = Key("job_seconds", "number", "The solving time that one job aims at.", default=10.0, positive=True)
 MAX_JOB_MINUTES = Key("max_job_minutes", "integer", "The most run time that a job may ask for.", minimum=1)
+_LONGEST_LADDERS = 2000  # rows
 
 Levels = dict[str, Sequence[Any]]
 
@@ -75,6 +77,12 @@ class Study:
     @property
     def refined(self) -> list[str]:
         return list(dict.fromkeys(name for series in self.series for name in self.ladder(series)))
+
+    @property
+    def has_ladders(self) -> bool:
+        """Whether rows may differ only in how finely they are solved. A long table of cases is taken for a book."""
+        tabled = self.cases.columns if self.cases and len(self.cases) <= _LONGEST_LADDERS else ()
+        return bool(self.refined) or not {*RESOLUTION, "tolerance", "variance_steps"}.isdisjoint([*self.sweep, *tabled])
 
     @property
     def size(self) -> int:
