@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
@@ -21,16 +21,44 @@ class Curve:
 
 
 @dataclass(frozen=True)
+class Quote:
+    """Of quoted cases that a scenario has moved: the moved keys as they were `before`, which is the market that the
+    quote is from, and the `scale` and `shift` for what it implies. Cases with one `source` were alike before."""
+
+    before: dict[str, Any]
+    source: np.ndarray
+    scale: np.ndarray
+    shift: np.ndarray
+
+    def __getitem__(self, index: Any) -> Quote:
+        return Quote(_taken(self.before, index), self.source[index], self.scale[index], self.shift[index])
+
+
+def _taken(values: dict[str, Any], index: np.ndarray | slice) -> dict[str, Any]:
+    return {k: v if v is None or isinstance(v, str | bool) else v[index] for k, v in values.items()}
+
+
+@dataclass(frozen=True)
 class Batch:
     """Cases of one shape: the same keys, the same choices and lists of the same lengths.
 
     A choice or a boolean is one Python value for all. Anything else has the case as its first axis:
     a number is `[case]`, a list `[case, entry]`, a matrix `[case, row, column]`. Times are in years,
     and `valuation_date` is a day number. `rows` are the cases' places in the caller's table.
+
+    Once checked, `values` hold continuous rates and no conventions. `stated` holds what the user gave in their place,
+    with None for a key that was not given.
     """
 
     rows: np.ndarray
     values: dict[str, Any]
+    stated: dict[str, Any] = field(default_factory=dict)
+    quote: Quote | None = None
+
+    @property
+    def shown(self) -> dict[str, Any]:
+        """The keys that results show, and that name a case."""
+        return {k: v for k, v in (self.values | self.stated).items() if v is not None} if self.stated else self.values
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -50,8 +78,11 @@ class Batch:
 
     def take(self, index: np.ndarray | slice) -> Batch:
         """The cases at these positions, or under this mask."""
-        values = {k: v if isinstance(v, str | bool) else v[index] for k, v in self.values.items()}
-        return Batch(self.rows[index], values)
+        quote = None if self.quote is None else self.quote[index]
+        return Batch(self.rows[index], _taken(self.values, index), _taken(self.stated, index), quote)
+
+    def renumbered(self, rows: np.ndarray) -> Batch:
+        return Batch(rows, self.values, self.stated, self.quote)
 
     def replace(self, **changes: Any) -> Batch:
         """A copy with keys set; a plain number goes to every case, and None removes the key."""
@@ -63,7 +94,12 @@ class Batch:
                 values[name] = np.full(len(self), value)
             else:
                 values[name] = value
-        return Batch(self.rows, values)
+        return Batch(self.rows, values, self.stated, self.quote)
+
+    def restate(self, **changes: Any) -> Batch:
+        """As `replace`, but the results go on showing the keys as they are now."""
+        stated = {name: self.get(name) for name in changes} | self.stated
+        return Batch(self.rows, self.replace(**changes).values, stated, self.quote)
 
     def with_defaults(self, **defaults: Any) -> Batch:
         return self.replace(**{name: value for name, value in defaults.items() if name not in self.values})
@@ -102,3 +138,13 @@ def groups(size: int, *labels: np.ndarray) -> list[np.ndarray]:
     order = np.lexsort(varying)
     changes = np.logical_or.reduce([label[order[1:]] != label[order[:-1]] for label in varying])
     return np.split(order, np.flatnonzero(changes) + 1)
+
+
+def distinct_rows(*labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The first position of each distinct set of labels, sorted by them, and each row's place among those."""
+    order = np.lexsort(labels[::-1])
+    starts = np.ones(len(order), bool)
+    starts[1:] = np.logical_or.reduce([label[order[1:]] != label[order[:-1]] for label in labels])
+    places = np.empty(len(order), np.intp)
+    places[order] = np.cumsum(starts) - 1
+    return order[starts], places

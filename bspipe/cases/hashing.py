@@ -36,3 +36,14 @@ def key_hashes(cases: Batch, name: str) -> np.ndarray:
         for column in (array.reshape(len(cases), -1) + 0.0).T:
             state = mixed(state, np.ascontiguousarray(column).view(np.uint64))
     return state
+
+
+def quote_hashes(cases: Batch) -> np.ndarray:
+    """What a quoted case in a scenario adds to its hash: the market that its quote is from, and its further move."""
+    total = np.zeros(len(cases), np.uint64)
+    if quote := cases.quote:
+        known = {name: value for name, value in quote.before.items() if value is not None}
+        earlier = Batch(cases.rows, known | {"scale": quote.scale, "shift": quote.shift})
+        for name in earlier.values:
+            total += mixed(key_hashes(earlier, name), "before")
+    return total

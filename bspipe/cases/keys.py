@@ -5,7 +5,7 @@ from math import inf
 from typing import Literal
 
 KeyType = Literal[
-    "number", "integer", "boolean", "choice", "date", "time", "times", "numbers", "curve", "matrix", "free"
+    "number", "integer", "boolean", "choice", "date", "calendar", "time", "times", "numbers", "curve", "matrix", "free"
 ]
 
 MAX_YEARS = 1000
@@ -41,9 +41,9 @@ def schedule_key(name: str, meaning: str) -> Key:
 
 
 MATURITY = Key("maturity", "time", "When the contract ends.", "years", minimum=0, maximum=MAX_YEARS)
-VALUATION_DATE = Key("valuation_date", "date", "Today. With it, any time may be an ISO date (ACT/365 fixed).")
+VALUATION_DATE = Key("valuation_date", "date", "Today. With it, any time may be a date.")
 VOLATILITY = volatility_key("volatility", "number", "Volatility of the asset, or of a bond's short rate.")
 VOLATILITY_CURVE = volatility_key("volatility_curve", "curve", "Instantaneous volatility, in place of `volatility`.")
 
-RATE = rate_key("rate", "number", "The risk-free rate, continuously compounded.")
+RATE = rate_key("rate", "number", "The risk-free rate.")
 CONTRACT = (MATURITY, VALUATION_DATE)

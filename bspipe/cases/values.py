@@ -3,7 +3,7 @@
 import json
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from datetime import date, timedelta
 from itertools import pairwise
@@ -85,6 +85,17 @@ def acceptable(key: Key, numbers: np.ndarray) -> np.ndarray:
     if key.type == "integer":
         good &= numbers == np.floor(numbers)
     return good
+
+
+def out_of_bounds(key: Key, numbers: np.ndarray) -> Iterator[tuple[int, str]]:
+    """The positions, along the first axis, of the cases with a number that the key refuses, and why."""
+    numbers = numbers.reshape(len(numbers), -1)
+    wrong = ~acceptable(key, numbers) & ~np.isnan(numbers)
+    for position in np.flatnonzero(wrong.any(axis=1)).tolist():
+        try:
+            _number(key, numbers[position][wrong[position]][0].item())
+        except CaseError as error:
+            yield position, str(error)
 
 
 def _refuse(key: Key, raw: object, rule: str) -> Any:

@@ -25,14 +25,14 @@ class Job:
 
     def run(self, threads: int) -> None:
         from bspipe.pricing.catalogue import solver_of
-        from bspipe.pricing.solving import solve_checked
+        from bspipe.pricing.quotes import solve_with_quotes
         from bspipe.pricing.warming import kernels_for, warm_up
 
         warm_up(kernels_for(self.checked.ready))
         for cases in self.checked.ready:
             if cases["method"] not in self.checked.solvers:
                 solver_of(cases).load()  # imported now, to stay out of the timings
-        solved = solve_checked(self.checked, self.outputs, threads, "best" if self.fine_references else "cheap")
+        solved = solve_with_quotes(self.checked, self.outputs, threads, "best" if self.fine_references else "cheap")
         tables = output_tables(solved)
         with atomically() as staging:
             for name, table in tables.items():

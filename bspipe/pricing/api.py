@@ -181,7 +181,7 @@ def _columns(frame: Any) -> tuple[dict[Any, Any], int]:
 
 
 def _result(cases: Batch, solution: Solution, status: str, message: str | None) -> Result:
-    found = {name: _plain(name, value) for name, value in (cases.values | solution.columns).items()}
+    found = {name: _plain(name, value) for name, value in (cases.shown | solution.columns).items()}
     given = {name: found[name] for name in _RESULT_FIELDS if name in found}
     if solution.tables:
         import pandas as pd

@@ -1,24 +1,30 @@
 """Raw cases are checked, completed and given a method."""
 
 import re
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from bspipe.cases.batch import Batch
+from bspipe.cases.conventions import CONVENTIONS
 from bspipe.cases.declaration import Declaration, Product
 from bspipe.cases.errors import CaseError, Fault, did_you_mean, listed
 from bspipe.cases.settings import OUTPUTS, check_settings
 from bspipe.methods.problem import Problem, Solver
 from bspipe.pricing.catalogue import PRODUCTS, model_of, models_for, problem_of, solvers_for
+from bspipe.pricing.rates import check_rates, with_continuous_rates
 from bspipe.pricing.reading import read_cases
 from bspipe.pricing.solvers.vocabulary import Solvers, check_for, keys_with, settle
+from bspipe.pricing.timing import Faults, Timed
 from bspipe.pricing.vocabulary import KEYS, SETTING_NAMES, unknown_key
 
 _FOR_EVERY_METHOD = frozenset({"method", "tolerance"})
+_QUOTING = frozenset({"zero_curve", *(key.name for key in CONVENTIONS)})  # resolved here, for every product
 _PLACEHOLDER = re.compile(r"\{(\w+)\}")
+
+Prepare = Callable[[Timed, Faults], Iterable[Batch]]
 
 
 @dataclass
@@ -49,6 +55,10 @@ class Checked:
         return cases.take(~bad)
 
 
+def _as_read(timed: Timed, faults: Faults) -> Iterable[Batch]:
+    return (timed.cases,)
+
+
 def check_cases(
     columns: Mapping[str, Any],
     shared: Mapping[str, Any],
@@ -56,19 +66,32 @@ def check_cases(
     outputs: Collection[str] = (),
     known_faults: Mapping[int, list[str]] | None = None,
     solvers: Solvers | None = None,
+    prepare: Prepare = _as_read,
 ) -> Checked:
     """Checks `size` cases, given as columns and as values shared by all. Solves nothing.
 
     Raises CaseError for an unknown key or a faulty shared value; other faults stay with their rows.
+    `prepare` may add to the cases or change them, once their times are in years.
     """
     keys = keys_with(solvers or {})
     if unknown := [unknown_key(str(name)) for name in (*columns, *shared) if name not in keys]:
         raise CaseError("; ".join(unknown))
-    batches, faults = read_cases(columns, shared, size, keys)
-    checked = Checked(faults=faults | dict(known_faults or {}), solvers=solvers or {})
+    read, faults = read_cases(columns, shared, size, keys)
+    batches = [cases for timed in read for cases in prepare(timed, faults)]
+    return check_batches(batches, faults | dict(known_faults or {}), outputs, solvers)
+
+
+def check_batches(
+    batches: Iterable[Batch], faults: Faults, outputs: Collection[str] = (), solvers: Solvers | None = None
+) -> Checked:
+    """For cases that have been read, with the faults found so far."""
+    checked = Checked(faults=faults, solvers=solvers or {})
     for cases in batches:
         cases = checked.sift(cases, ()).with_defaults(product="vanilla", method="auto")
         product, model = PRODUCTS[cases["product"]], model_of(cases)
+        if cases and model and not _QUOTING.isdisjoint(cases.values):
+            cases = checked.sift(cases, check_rates(cases, model.names))
+            cases = with_continuous_rates(cases, model.names)
         if cases and (cases := checked.sift(cases, _check_keys(cases, product, model))) and model:
             cases = product.complete(model.complete(cases))
             if cases := checked.sift(cases, (*product.check(cases), *model.check(cases))):
@@ -101,7 +124,18 @@ def strangers(cases: Batch, solver: Solver) -> list[str]:
 
 def keys_of(product: str) -> frozenset[str]:
     """Those that apply to it under some model."""
-    return PRODUCTS[product].names.union({"product", "model"}, *(model.names for model in models_for(product).values()))
+    return PRODUCTS[product].names.union(
+        {"product", "model"}, _QUOTING, *(model.names for model in models_for(product).values())
+    )
+
+
+def keys_taken(cases: Batch) -> frozenset[str]:
+    """Those that apply to these cases, whether or not they have been checked."""
+    cases = cases.with_defaults(product="vanilla")
+    if (model := model_of(cases)) is None:
+        return keys_of(cases["product"])
+    quoting = _QUOTING if "rate" in model.names else _QUOTING - {"zero_curve"}
+    return PRODUCTS[cases["product"]].names.union({"product", "model"}, quoting, model.names, SETTING_NAMES)
 
 
 def _check_keys(cases: Batch, product: Product, model: Declaration | None) -> Iterator[Fault]:

@@ -22,6 +22,7 @@ _KEY_TYPES = {
     "integer": pa.int64(),
     "boolean": pa.bool_(),
     "choice": pa.string(),
+    "calendar": pa.string(),
     "date": pa.date32(),
     "times": _LIST,
     "numbers": _LIST,
@@ -55,7 +56,7 @@ def refusals(checked: Checked) -> list[tuple[Batch, Solution]]:
 
 def results_table(solved: Solved) -> pa.Table:
     """One row per case in the caller's order: the keys as resolved, then the results. Unused columns are left out."""
-    parts = [cases.values | solution.columns | _verdicts(solution) for cases, solution in solved]
+    parts = [cases.shown | solution.columns | _verdicts(solution) for cases, solution in solved]
     present = _ALWAYS.union(*parts)
     table = pa.table(
         {

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from bspipe.cases.batch import Batch, Curve, groups
+from bspipe.cases.batch import Curve, groups
 from bspipe.cases.errors import CaseError
 from bspipe.cases.keys import Key
 from bspipe.cases.times import Schedule, Tenor
 from bspipe.cases.values import acceptable, is_absent, parse_value
 from bspipe.pricing.moments import MOMENT, YEARS, in_unit, moments
-from bspipe.pricing.timing import in_years
+from bspipe.pricing.timing import Timed, in_years
 from bspipe.pricing.vocabulary import KEYS
 
 _ALIKE = str | bool | Schedule  # values that all cases of a batch share
@@ -61,7 +61,7 @@ def _stacked(values: list[Any]) -> Any:
 
 def read_cases(
     columns: Mapping[str, Any], shared: Mapping[str, Any], size: int, keys: Mapping[str, Key] = KEYS
-) -> tuple[list[Batch], dict[int, list[str]]]:
+) -> tuple[list[Timed], dict[int, list[str]]]:
     """Every row in exactly one batch, and the faults by row. A faulty value is left out of its batch.
 
     `shared` holds values for every row that has none of its own; a fault in one raises CaseError.
@@ -75,7 +75,7 @@ def read_cases(
         values = {name: value if isinstance(value, _ALIKE) else value[None][first] for name, value in constants.items()}
         values |= {name: column.gather(rows) for name, column in read.items() if column.shape[rows[0]]}
         values |= {name: value.astype(np.int64) for name, value in values.items() if keys[name].type == "integer"}
-        batches += [timed.cases for timed in in_years(rows, values, faults)]
+        batches += in_years(rows, values, faults)
     return batches, faults
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bspipe.cases.batch import groups
+from bspipe.cases.batch import distinct_rows, groups
 from bspipe.cases.times import Schedule, Tenor, Time
 from bspipe.cases.values import MOST_SCHEDULED
 from bspipe.numerics.timeline import SAME_TIME
@@ -44,8 +44,8 @@ def scheduled(
     span = np.nan_to_num(stop - start).clip(0) / (rule.every.years if isinstance(rule.every, Tenor) else rule.every)
     refuse(span > MOST_SCHEDULED, f"{name} is over the limit of {MOST_SCHEDULED:,} times: make `every` longer")
     steps = np.arange(rule.start is None, _SLACK * span[span <= MOST_SCHEDULED].max(initial=0) + 8)
-    today = np.zeros(len(maturity)) if clock.today is None else clock.today["amount"] + 1e-6 * clock.today["clock"]
-    _, firsts, places = np.unique(today + 1j * np.nan_to_num(maturity), return_index=True, return_inverse=True)
+    today = [] if clock.today is None else [clock.today[part] for part in ("amount", "clock", "zone")]
+    firsts, places = distinct_rows(np.nan_to_num(maturity), np.nan_to_num(last_day), *today)
     lists: list[np.ndarray] = []
     for index in np.array_split(firsts, 1 + len(firsts) * len(steps) // _BLOCK):
         times = _stepped(name, rule, clock.take(index), start[index], steps, maturity[index], last_day[index])

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from bspipe.cases.conventions import CONVENTIONS
 from bspipe.cases.errors import did_you_mean, nearest
 from bspipe.cases.keys import Key
 from bspipe.cases.settings import SETTINGS
@@ -22,6 +23,7 @@ _DECLARED = (
         choices=tuple(dict.fromkeys(model.name for model in MODELS)),
     ),
     *(key for declaration in (*PRODUCTS.values(), *MODELS) for key in declaration.keys),
+    *CONVENTIONS,
     *(replace(key, choices=("auto", *METHODS)) if key.name == "method" else key for key in SETTINGS),
 )
 _BY_NAME = {key.name: key for key in _DECLARED}

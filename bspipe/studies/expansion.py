@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from bspipe.cases.hashing import key_hashes, mixed
+from bspipe.cases.batch import Batch
+from bspipe.cases.hashing import key_hashes, mixed, quote_hashes
 from bspipe.cases.values import is_absent
 from bspipe.inputs.case_tables import CaseTable
 from bspipe.inputs.errors import ConfigError
@@ -110,8 +111,8 @@ def _identities(study: Study, checked: Checked, series: np.ndarray) -> tuple[np.
     refines = {name: np.array([name in study.ladder(each) for each in study.series]) for name in study.refined}
     automatic = [*checked.automatic, *[False] * len(checked.refused)]
     for cases, chosen in zip([*checked.ready, *checked.refused], automatic, strict=True):
-        cases = cases.replace(method="auto") if chosen else cases
-        whole, unrefined = np.zeros((2, len(cases)), np.uint64)
+        whole, unrefined = np.tile(quote_hashes(cases), (2, 1))
+        cases = Batch(cases.rows, cases.shown | {"method": "auto"} if chosen else cases.shown)
         for name in cases.values:
             hashes = key_hashes(cases, name)
             whole += hashes

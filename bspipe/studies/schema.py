@@ -34,7 +34,12 @@ def _value(key: Key) -> Schema:
         "choice": [{"enum": list(key.choices)}],
         "boolean": [{"type": "boolean"}],
         "date": [_TEXT],
-        "times": [_list(number), number],
+        "calendar": [_TEXT],
+        "times": [
+            _list(number),
+            number,
+            _closed(dict.fromkeys(("count", "every", "from", "to"), {"type": ["number", "string"]})),
+        ],
         "numbers": [_list(number), number],
         "curve": [curve, _TEXT],
         "matrix": [_list(_list(number)), _TEXT],
