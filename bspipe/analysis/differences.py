@@ -1,108 +1,93 @@
-"""Our results against the user's own."""
+"""What moved between two runs of a study, beyond their error bars."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from __future__ import annotations
+
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
-from bspipe.analysis.findings import Finding
-from bspipe.analysis.scenarios import numbers, unmoved
-from bspipe.analysis.view import StudyView
-from bspipe.analysis.wording import plain, words
+from bspipe.cases.settings import GREEKS
 
-BEYOND, ROUNDING, WITHIN, UNBARRED = (
-    "exceeds our error bar",
-    "exceeds it only by your rounding",
-    "within our error bar",
-    "no error bar",
-)
-_DECIMALS = range(2, 11)
-# Factors by which conventions differ: ours is this many times theirs.
-_UNITS = {
-    100: "per 1%",
-    10_000: "per basis point",
-    365: "per calendar day",
-    252: "per trading day",
-    0.01: "in per cent, or for a contract of 100",
-    -1: "of the other sign",
-    -365: "per calendar day, and of the other sign",
-}
+# A row has the first of these that holds for it. The first three fail the comparison.
+FAILURES = ("worse", "missing", "moved")
+CHANGES = (*FAILURES, "better", "added")
+OTHER_MEASURES = ("implied_volatility", *GREEKS)
+_ESTIMATES = ("error_estimate", *(f"{name}_error_estimate" for name in OTHER_MEASURES))
+COMPARED = ("case_id", "level", "series", "status", "price", "strike", "face", *OTHER_MEASURES, *_ESTIMATES)
+_RANKS = {"ok": 0, "inaccurate": 1, "failed": 3}
+_UNPRICED = 2  # the rank of every other status
+_ROUND_OFF = 1e-12
 
 
-def with_differences(results: pa.Table, record: Mapping[str, Any]) -> pa.Table:
-    """Ours less yours, as `price_difference` and its like, ahead of the status."""
-    for name, own in record.get("against", {}).items():
-        differences = numbers(results, name) - own["scale"] * numbers(results, own["column"])
-        results = results.add_column(
-            results.column_names.index("status"), f"{name}_difference", pa.array(differences, from_pandas=True)
-        )
-    return results
+@dataclass
+class Difference:
+    """`changes` has a row per change, worst first: `change`, `old_row` and `new_row` (-1 for none), `by`, `allowed`.
+
+    `others` gives, for each measure but the price that moved, the rows in which it did and its largest move.
+    """
+
+    compared: int
+    changes: pd.DataFrame
+    largest_move: float
+    others: dict[str, tuple[int, float]] = field(default_factory=dict)
+
+    @property
+    def counts(self) -> dict[str, int]:
+        found = self.changes["change"].value_counts()
+        return {name: int(found[name]) for name in CHANGES if name in found}
+
+    @property
+    def fails(self) -> bool:
+        return any(name in FAILURES for name in self.counts)
 
 
-def compared(study: StudyView, name: str) -> pd.DataFrame:
-    """The rows of the unmoved market that have both values, the largest difference first."""
-    own, rows = study.record["against"][name], unmoved(study.record, study.finest)
-    rows = rows[rows[f"{name}_difference"].notna()]
-    difference, bar = rows[f"{name}_difference"], "error_estimate" if name == "price" else f"{name}_error_estimate"
-    written = rows[own["column"]] if own["column"] in rows else (rows[name] - difference) / own["scale"]
-    bars = rows[bar].astype(float) if bar in rows else pd.Series(np.nan, rows.index)
-    bars = bars + 1e-14 * rows[name].abs()
-    slack = abs(own["scale"]) * _rounding(written.to_numpy(float))
-    tests = [bars.isna(), difference.abs() <= bars, difference.abs() <= bars + slack]
-    verdicts = pd.Categorical.from_codes(np.select(tests, [0, 1, 2], 3), [UNBARRED, WITHIN, ROUNDING, BEYOND])
-    found = {"ours": rows[name], "yours": own["scale"] * written, "difference": difference, "error_bar": bars}
-    frame = pd.DataFrame(found | {"rounding": slack, "verdict": verdicts})
-    return frame.iloc[np.argsort(-difference.abs().to_numpy(), kind="stable")]
+def compare(old: pd.DataFrame, new: pd.DataFrame, within: float | None = None) -> Difference:
+    """Of two tables of results. `within` takes the place of the price's two error estimates."""
+    old_rows, new_rows = _pairs(old, new)
+    before, after = old.iloc[old_rows], new.iloc[new_rows]
+    by, allowed = _moves(before, after, "price", "error_estimate")
+    if within is not None:
+        allowed = np.full(len(by), within)
+    worsening = _ranks(after) - _ranks(before)
+    lost = np.isfinite(_numbers(before, "price")) & np.isnan(by)
+    change = np.select([worsening > 0, (np.abs(by) > allowed) | lost, worsening < 0], ["worse", "moved", "better"], "")
+    paired = pd.DataFrame({"change": change, "old_row": old_rows, "new_row": new_rows, "by": by, "allowed": allowed})
+    missing = pd.DataFrame({"change": "missing", "old_row": np.delete(np.arange(len(old)), old_rows), "new_row": -1})
+    added = pd.DataFrame({"change": "added", "old_row": -1, "new_row": np.delete(np.arange(len(new)), new_rows)})
+    changes = pd.concat([paired[change != ""], missing, added], ignore_index=True)
+    order = np.lexsort([-changes["by"].abs().fillna(np.inf), changes["change"].map(CHANGES.index)])
+    found = Difference(len(by), changes.iloc[order], float(np.fmax.reduce(np.abs(by), initial=0.0)))
+    for name in OTHER_MEASURES:
+        by, allowed = _moves(before, after, name, f"{name}_error_estimate")
+        if (moved := np.abs(by) > allowed).any():
+            found.others[name] = int(moved.sum()), float(np.abs(by[moved]).max())
+    return found
 
 
-def _rounding(values: np.ndarray) -> float:
-    """Half the last decimal place that any of the values uses, which is at least the second."""
-    for places in _DECIMALS:
-        if (np.abs(values - values.round(places)) <= 1e-14 * np.abs(values)).all():
-            return 0.5 * 10.0**-places
-    return 0.0
+def _pairs(old: pd.DataFrame, new: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """The places of the rows that both have. A book may hold a case twice: its first rows pair, then its second."""
+
+    def named(rows: pd.DataFrame) -> pd.DataFrame:
+        names = pd.DataFrame({"case_id": rows["case_id"].astype(str), "level": rows["level"].astype(int)})
+        return names.assign(repeat=names.groupby(["case_id", "level"], sort=False).cumcount(), row=np.arange(len(rows)))
+
+    both = named(old).merge(named(new), on=["case_id", "level", "repeat"])
+    return both["row_x"].to_numpy(int), both["row_y"].to_numpy(int)
 
 
-def difference_findings(study: StudyView) -> Iterator[Finding]:
-    for name, own in study.record.get("against", {}).items():
-        rows, column = compared(study, name), own["column"]
-        if rows.empty:
-            moved = unmoved(study.record, study.results).empty
-            why = (
-                "give every scale a 1 and every shift a 0"
-                if moved
-                else f"no row has both it and a {words(name)} of ours"
-            )
-            yield Finding(f"Nothing is compared with {column}: {why}.", "attention")
-            continue
-        counts, worst = rows["verdict"].value_counts(), rows.iloc[0]
-        label = study.label(study.results.loc[rows.index[0]])
-        largest = f"The largest difference is {plain(float(worst['difference']), 3)}{f', for {label}' * bool(label)}."
-        subject, judged = f"Against {column}, the {words(name)}", len(rows) - counts[UNBARRED]
-        rounded = f"your rounding of {plain(float(worst['rounding']), 1)}"
-        if not judged:
-            yield Finding(f"{subject} is compared in {_rows(len(rows))}, for which we have no error bar. {largest}")
-        elif counts[BEYOND]:
-            more = f", and in {counts[ROUNDING]:,} more by no more than {rounded}" * bool(counts[ROUNDING])
-            yield Finding(
-                f"{subject} differs by an amount that exceeds our error bar in {counts[BEYOND]:,} of {_rows(judged)}{more}. "
-                f"{largest}{_other_unit(name, own, rows)}"
-            )
-        else:
-            bar = f"our error bar and {rounded}" if counts[ROUNDING] else "our error bar"
-            yield Finding(f"{subject} agrees within {bar} in {_rows(judged)} of {len(rows):,}. {largest}", "good")
+def _numbers(rows: pd.DataFrame, name: str) -> np.ndarray:
+    return rows[name].to_numpy(float, na_value=np.nan) if name in rows else np.full(len(rows), np.nan)
 
 
-def _rows(count: int) -> str:
-    return f"{count:,} row{'s' * bool(count != 1)}"
+def _ranks(rows: pd.DataFrame) -> np.ndarray:
+    return rows["status"].map(_RANKS).to_numpy(float, na_value=_UNPRICED)
 
 
-def _other_unit(name: str, own: Mapping[str, Any], rows: pd.DataFrame) -> str:
-    ratio = (rows["ours"] / rows["yours"].where(rows["yours"] != 0)).median()
-    for factor, unit in _UNITS.items():
-        if abs(ratio / factor - 1) < 0.1:
-            scale = plain(float(own["scale"] * factor))
-            return f" Yours seem to be {unit}: if so, write {name}: {{column: {own['column']}, scale: {scale}}}."
-    return ""
+def _moves(before: pd.DataFrame, after: pd.DataFrame, name: str, estimate: str) -> tuple[np.ndarray, np.ndarray]:
+    """New less old, and the two error estimates together. One that is missing, or infinite, counts as round-off."""
+    allowed = np.zeros(len(before))
+    for rows in (before, after):
+        scale = np.fmax.reduce([np.abs(_numbers(rows, each)) for each in (name, "strike", "face")], initial=1.0)
+        allowed += np.fmax(np.nan_to_num(_numbers(rows, estimate), posinf=0.0), _ROUND_OFF * scale)
+    return _numbers(after, name) - _numbers(before, name), allowed
