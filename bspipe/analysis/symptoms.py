@@ -65,10 +65,7 @@ def symptoms_cause(trouble: Trouble) -> str:
 
 def _first_order_part(row: dict[str, Any], along: str) -> str:
     in_time = "the time steps are implicit, undamped or one short"
-    if along == "time_steps":
-        suspects = in_time
-    else:
-        suspects = f"the drift is differenced one-sidedly, or {in_time}"
+    suspects = in_time if along == "time_steps" else f"the drift is differenced one-sidedly, or {in_time}"
     if row.get("exercise") == "american":
         suspects = f"exercise is applied apart from the step, and so late; or else {suspects}"
     if row.get("product") in ("barrier", "touch") and along != "time_steps":
