@@ -4,13 +4,14 @@ import numpy as np
 
 from bspipe.cases.batch import Batch
 from bspipe.cases.settings import SOLVER_COSTS, TABLES
-from bspipe.pricing.catalogue import problem_of, solver_of
+from bspipe.pricing.catalogue import METHODS, problem_of, solver_of
 from bspipe.pricing.vocabulary import KEYS
 
 _NODE_STEP, _DRAW = 3e-9, 4e-8
 # To start a process and import its libraries. "draw_page" has the drawing too; "run" is Snakemake and the index.
 START_SECONDS = {"solve": 1.1, "aggregate": 0.8, "draw_page": 2.2, "run": 3.0}
 _PUBLISHING_SECONDS_PER_ROW = 1.5e-5
+_LONGEST_GUESS = 30.0  # seconds: no work is refused on a guess
 _BASE_BYTES = 6e8  # the interpreter, its libraries and the compiler
 _BYTES_PER_ROW = 2500
 _BYTES_PER_PUBLISHED_ROW = 1000
@@ -18,7 +19,7 @@ _BYTES_PER_TABLE = {"boundary": 1e5, "profile": 2e5, "surface": 6e5, "sample_pat
 
 
 def is_on_a_plane(cases: Batch) -> bool:
-    return solver_of(cases).plane(problem_of(cases))
+    return cases["method"] in METHODS and solver_of(cases).plane(problem_of(cases))
 
 
 def default_tolerance(cases: Batch) -> np.ndarray:
@@ -26,6 +27,9 @@ def default_tolerance(cases: Batch) -> np.ndarray:
 
 
 def seconds(cases: Batch, outputs: frozenset[str], fine_reference: bool) -> np.ndarray:
+    if cases["method"] not in METHODS:  # a user's solver: taken to be numpy in a loop over time
+        nodes = cases.numbers("space_steps", 100.0).astype(float) + cases.numbers("paths", 0)
+        return np.minimum(0.01 + (2e-5 + 5e-8 * nodes) * cases.numbers("time_steps", 1), _LONGEST_GUESS)
     method, plane = cases["method"], is_on_a_plane(cases)
     events = 1 + sum(cases[name].shape[1] for name in cases.values if name in KEYS and KEYS[name].type == "times")
     events = events + cases.numbers("coupon_frequency", 0) * cases["maturity"]

@@ -115,7 +115,9 @@ class Run:
         if not self.is_planning:
             return 0, 1e9
         planned = self.session.steps.planned(wildcards.study, wildcards.job)
-        return planned.seconds, planned.memory
+        # A user's solver that hangs must reach its own timeout before the job reaches the cluster's.
+        hang = max((solver.timeout for solver in planned.job.checked.solvers.values()), default=0)
+        return planned.seconds + hang, planned.memory
 
     def _python(self) -> str:
         """-P keeps a user's own files from shadowing modules. Rules set the threads; BLAS must not add its own."""
