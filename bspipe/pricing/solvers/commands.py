@@ -2,7 +2,8 @@
 
 A command may answer line by line, or only at the end of its input, so its input is written whole and closed. Only
 the order ties an answer to its case. A run therefore counts only if it ends well with one answer for each case; any
-other is repeated in parts, and a case fails only when it fails alone.
+other is repeated in parts, and a case fails only when it fails alone. A command that has once miscounted gets the
+remaining cases one at a time, since a line too many could make up for a line too few.
 """
 
 import json
@@ -17,6 +18,7 @@ from bspipe.pricing.solvers.functions import timed_out
 from bspipe.pricing.solvers.solver import UserSolver
 
 _TIME_TO_EXIT = 2.0  # seconds, after the last answer
+_MOST_REPEATED = 10  # cases without a price, run again alone for their own error output
 _FASTEST_START = 0.05  # seconds: what one more run is taken to cost, when choosing how finely to split
 
 
@@ -30,12 +32,13 @@ class _Run:
     error_output: str = ""
     seconds: float = 0.0
     waited: float = 0.0
+    miscounted: bool = False
 
 
 def run_command(solver: UserSolver, cases: list[dict[str, Any]]) -> list[Reply]:
     lines = [f"{json.dumps(case)}\n".encode() for case in cases]
     replies: dict[int, Reply] = {}
-    spans = [(0, len(lines))]
+    spans, repeats = [(0, len(lines))], _MOST_REPEATED
     while spans:
         start, stop = spans.pop()
         try:
@@ -44,10 +47,15 @@ def run_command(solver: UserSolver, cases: list[dict[str, Any]]) -> list[Reply]:
             cause = f"could not be started ({error}): check its first line (#!) and its permissions"
             return [replies.get(at) or Reply(cause=cause) for at in range(len(lines))]
         if run.cause is None:
-            seconds = run.seconds / (stop - start)
-            replies |= {at: Reply(each, seconds, None, run.error_output) for at, each in enumerate(run.answers, start)}
+            for at, answer in enumerate(run.answers, start):
+                replies[at] = Reply(answer, run.seconds / (stop - start), None, run.error_output * (stop - start == 1))
+                if run.error_output and stop - start > 1 and repeats and not replies[at].has_price:
+                    spans.append((at, at + 1))
+                    repeats -= 1
         elif stop - start == 1:
             replies[start] = Reply(cause=run.cause, error_output=run.error_output)
+        elif run.miscounted:
+            spans = [(at, at + 1) for span in (*spans, (start, stop)) for at in reversed(range(*span))]
         else:
             spans += reversed(_parts(start, stop, run))
     return [replies[at] for at in range(len(lines))]
@@ -92,6 +100,7 @@ def _run(solver: UserSolver, lines: list[bytes]) -> _Run:
         child.close()
     if run.cause is None and len(run.answers) != len(lines):
         wrote = "more than one answer" if run.answers else f"{stray[:200]!r} and no answer" if stray else "no answer"
+        run.miscounted = True
         run.cause = f'wrote {wrote} for this case: write one line of JSON for each, such as {{"price": 6.09}}'
     run.sound = len(run.answers) if len(run.answers) < len(lines) else 0
     run.error_output, run.seconds = child.error_output(), child.seconds
