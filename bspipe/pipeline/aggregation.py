@@ -31,6 +31,7 @@ class Assembly:
     extras: pa.Table
     sources: list[Path]
     command: str = field(default="snakemake --cores all")
+    settings: dict[str, pa.Array] = field(default_factory=dict)  # those of users' solvers
 
     def is_current(self) -> bool:
         record = read_json(self.folder / "study.json")
@@ -72,6 +73,7 @@ class Assembly:
             "series": pa.array(self.record["series"] or [None], pa.string()).take(rows.series),
             "level": pa.array(rows.level, pa.int64()),
             **{name: self.extras[name].take(rows.case) for name in self.extras.column_names},
+            **self.settings,
         }
         for name, kind in (KEY_COLUMNS | RESULT_COLUMNS).items():
             if name in solved.column_names:

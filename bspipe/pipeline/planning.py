@@ -21,6 +21,7 @@ from bspipe.store.digests import digest, source_digest
 from bspipe.store.storage import study_folder
 from bspipe.studies.config import JOB_SECONDS, Config, Study
 from bspipe.studies.expansion import Rows, expand
+from bspipe.studies.trials import described, setting_columns
 
 
 @dataclass
@@ -107,6 +108,8 @@ def _assembly(study: Study, rows: Rows, recipe: str, results: Path, sources: lis
         "warnings": study.warnings,
         "notes": study.notes,
         "expect": [asdict(expectation) for expectation in study.expect],
+        "solvers": described(rows.checked),
+        "own_settings": list(settings := setting_columns(rows.checked, study.size)),
     }
     extras = pa.table(study.cases.extras if study.cases else {})
     carried = pa.BufferOutputStream()
@@ -115,4 +118,5 @@ def _assembly(study: Study, rows: Rows, recipe: str, results: Path, sources: lis
     identity = (rows.row_ids, rows.case_ids, carried.getvalue().to_pybytes(), rows.checked.faults)
     stamp = digest(source_digest("analysis"), recipe, record, *identity)
     refused = Checked(refused=rows.checked.refused, faults=rows.checked.faults)
-    return Assembly(study_folder(results, study.name), stamp, record, replace(rows, checked=refused), extras, sources)
+    rows = replace(rows, checked=refused)
+    return Assembly(study_folder(results, study.name), stamp, record, rows, extras, sources, settings=settings)

@@ -67,6 +67,8 @@ def described(checked: Checked) -> dict[str, dict[str, Any]]:
     found = {}
     for name, solver in checked.solvers.items():
         given = [key for cases in checked.ready if cases["method"] == name for key in _out_of_the_ordinary(cases)]
+        if not given:
+            continue
         found[name] = {
             **({"command": solver.command} if solver.command else {"python": f"{solver.source}:{solver.function}"}),
             "order": solver.order,

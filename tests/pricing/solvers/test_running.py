@@ -136,7 +136,8 @@ def test_answers_of_every_usual_form(trial):
     code = """
 import collections, decimal, numpy as np
 FULL = {"price": np.float32(3), "error_estimate": 0.5, "delta": np.array(-0.5), "seconds": 7, "iterations": 4}
-ANSWERS = [np.float64(1), np.array([2.0]), FULL, collections.namedtuple("R", "price gamma")(4, 0.25), decimal.Decimal(5),
+ANSWERS = [np.float64(1), np.array([2.0]), FULL, collections.namedtuple("R", "price gamma")(4, 0.25),
+           decimal.Decimal(5),
            {"price": 6, "delta": float("nan"), "error_estimate": -1}, None, "8", True, 1j, float("inf"), (1, 2)]
 def price(strike, /):
     return ANSWERS[int(strike) - 1]
