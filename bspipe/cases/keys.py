@@ -1,11 +1,24 @@
 """What a key is, and the keys that several products share."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from math import inf
 from typing import Literal
 
 KeyType = Literal[
-    "number", "integer", "boolean", "choice", "date", "calendar", "time", "times", "numbers", "curve", "matrix", "free"
+    "number",
+    "integer",
+    "boolean",
+    "choice",
+    "date",
+    "calendar",
+    "time",
+    "times",
+    "numbers",
+    "curve",
+    "matrix",
+    "free",
+    "surface",
 ]
 
 MAX_YEARS = 1000
@@ -44,6 +57,17 @@ MATURITY = Key("maturity", "time", "When the contract ends.", "years", minimum=0
 VALUATION_DATE = Key("valuation_date", "date", "Today. With it, any time may be a date.")
 VOLATILITY = volatility_key("volatility", "number", "Volatility of the asset, or of a bond's short rate.")
 VOLATILITY_CURVE = volatility_key("volatility_curve", "curve", "Instantaneous volatility, in place of `volatility`.")
+MEAN_REVERSION = Key(
+    "mean_reversion", "number", "The speed of the pull to the mean.", "per year", minimum=0, maximum=100
+)
+CORRELATION = Key(
+    "correlation", "number", "Of every pair of assets, or of an asset and its variance.", minimum=-1, maximum=1
+)
 
 RATE = rate_key("rate", "number", "The risk-free rate.")
 CONTRACT = (MATURITY, VALUATION_DATE)
+
+
+def with_volatility_as_a_scale(keys: Mapping[str, Key]) -> Mapping[str, Key]:
+    """For cases that may be under model cev, whose `volatility` has no usual size."""
+    return {**keys, "volatility": replace(keys["volatility"], maximum=inf)}

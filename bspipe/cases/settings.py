@@ -16,7 +16,7 @@ GREEKS_PER_ASSET = ("deltas", "gammas", "vegas")
 GREEK_REFERENCES = {name: (f"reference:{name}", f"reference_error:{name}") for name in GREEKS}
 TABLES = ("boundary", "profile", "surface", "sample_paths")
 OUTPUTS = ("greeks", *TABLES)
-RESOLUTION = ("space_steps", "time_steps", "paths")
+RESOLUTION = ("space_steps", "time_steps", "paths", "variance_steps")
 MAX_NODE_STEPS = 1e12
 MAX_PLANE_STEPS = 4096
 SOLVER_COSTS = {"psor": 30, "penalty": 5, "policy_iteration": 3}  # roughly, in direct sweeps
@@ -26,6 +26,7 @@ SETTINGS = (
     Key("tolerance", "number", "The absolute error wanted in the price.", "currency", positive=True),
     Key("space_steps", "integer", "Mesh intervals, per dimension.", minimum=2, maximum=1e6),
     Key("time_steps", "integer", "Time steps from maturity to today.", minimum=1, maximum=1e7),
+    Key("variance_steps", "integer", "Mesh intervals along a stochastic variance.", minimum=4, maximum=MAX_PLANE_STEPS),
     Key("paths", "integer", "Simulated paths.", minimum=2, maximum=1e12),
     Key(
         "scheme",
@@ -78,6 +79,7 @@ class Settings(Columns):
     method: str = ""
     space_steps: np.ndarray | None = None
     time_steps: np.ndarray | None = None
+    variance_steps: np.ndarray | None = None
     paths: np.ndarray | None = None
     scheme: str = ""
     implicit_weight: np.ndarray | None = None
@@ -146,7 +148,7 @@ def check_settings(cases: Batch, plane: bool) -> Iterator[Fault]:
             "space_steps {space_steps} × time_steps {time_steps} is over the limit of 10^12 node-steps: use fewer",
         )
     if cases.get("extrapolate") and cases["method"] != "tree":
-        for name in ("space_steps", "time_steps"):
+        for name in ("space_steps", "time_steps", "variance_steps"):
             if name in cases:
                 yield (cases[name] % 2 == 1, f"extrapolate also solves at half the steps: make {name} {{{name}}} even")
         if "space_steps" in cases:

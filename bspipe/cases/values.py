@@ -13,6 +13,7 @@ import numpy as np
 
 from bspipe.cases.conventions import OTHER_SPELLINGS, calendars
 from bspipe.cases.errors import CaseError, did_you_mean, listed
+from bspipe.cases.formula import parse_formula
 from bspipe.cases.keys import Key
 from bspipe.cases.times import UNIT_WORDS, Schedule, Tenor, Time, day_or_instant, period, tenor
 
@@ -73,6 +74,8 @@ def parse_value(key: Key, raw: Any) -> Any:
             return _curve(key, raw)
         case "matrix":
             return _matrix(key, raw)
+        case "surface":
+            return _surface(key, raw)
         case "free":
             return _free(key, raw)
 
@@ -263,3 +266,29 @@ def _matrix(key: Key, raw: Any) -> list[list[float]]:
     if not matrix or any(len(row) != len(matrix) for row in matrix):
         return _refuse(key, raw, "must be a square matrix such as [[1, 0.5], [0.5, 1]]")
     return matrix
+
+
+def _surface(key: Key, raw: Any) -> str:
+    """A formula with single spaces, or a table as JSON."""
+    table = _json(raw) if isinstance(raw, str) and raw.lstrip().startswith("{") else raw
+    if table is raw and not isinstance(raw, Mapping):
+        if _float(raw) is not None or not isinstance(raw, str):
+            return repr(_number(key, raw, "a formula in spot and time, or {times, spots, values}"))
+        try:
+            parse_formula(text := " ".join(raw.split()))
+        except CaseError as error:
+            raise CaseError(f"{key.name}: {error}") from None
+        return text
+    if not isinstance(table, Mapping) or set(table) != {"times", "spots", "values"}:
+        return _refuse(key, raw, "must be {times: [...], spots: [...], values: [[...], ...]}, with a row for each time")
+    found: dict[str, list[Any]] = {}
+    for name, unit in (("times", "years"), ("spots", "")):
+        axis = Key(f"{key.name} {name}", "number", "", unit, minimum=0)
+        found[name] = [parse_value(axis, entry) for entry in _entries(axis, table[name])]
+        if not found[name] or any(first >= second for first, second in pairwise(found[name])):
+            return _refuse(axis, table[name], "must increase, and be at least one")
+    found["values"] = [[_number(key, entry) for entry in _entries(key, row)] for row in _entries(key, table["values"])]
+    rows, columns = len(found["times"]), len(found["spots"])
+    if list(map(len, found["values"])) != [columns] * rows:
+        raise CaseError(f"{key.name} values must be {rows} rows of {columns}: a row per time, and a number per spot")
+    return json.dumps(found)

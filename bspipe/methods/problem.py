@@ -33,7 +33,8 @@ class Problem(Columns, Generic[C, M]):
     def refines(self) -> bool:
         if self.settings.method == "monte_carlo":
             return self.settings.paths is None
-        return self.settings.space_steps is None and self.settings.time_steps is None
+        steps = self.settings.space_steps, self.settings.time_steps, self.settings.variance_steps
+        return all(given is None for given in steps)
 
     def under(self, model: Columns) -> Self:
         return replace(self, model=model)  # type: ignore[arg-type]

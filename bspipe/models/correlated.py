@@ -16,7 +16,7 @@ _KEYS = (
     Key("spots", "numbers", "Each asset's price today.", "currency", positive=True),
     volatility_key("volatilities", "numbers", "Each asset's volatility."),
     rate_key("dividend_yields", "numbers", "Each asset's continuous yield. Left out: none."),
-    Key("correlation", "number", "The correlation of every pair of assets.", minimum=-1, maximum=1),
+    keys.CORRELATION,
     Key("correlation_matrix", "matrix", "In place of `correlation`, pair by pair.", minimum=-1, maximum=1),
 )
 

@@ -81,11 +81,11 @@ def march(
 ) -> np.ndarray:
     """The values after each lane's duration, which is above 0, in its count of steps."""
     nodes, lanes = values.shape
-    patterns, which = _patterns(scheme, counts)
+    patterns, which = stage_patterns(scheme, counts)
     operator = np.ascontiguousarray(system.operator).reshape(-1, 3, nodes, lanes)
     mass = np.empty((0, 3, nodes, lanes)) if system.mass is None else np.ascontiguousarray(system.mass)[None]
     shape = np.empty((0, lanes)) if system.floor_shape is None else np.ascontiguousarray(system.floor_shape)
-    solver = (_SOLVERS | _TWO_SIDED if system.contact == "inside" else _SOLVERS)[system.solver]
+    solver = solver_code(system.solver, system.contact)
     work = workspace(march_kernel.TERMS + 3 * len(operator), nodes + 2)
     state = np.empty((2, nodes, lanes))
     state[:] = values
@@ -109,7 +109,11 @@ def march(
     return state[0]
 
 
-def _patterns(scheme: Scheme, counts: np.ndarray | int) -> tuple[np.ndarray, np.ndarray | slice]:
+def solver_code(solver: str, contact: str) -> int:
+    return (_SOLVERS | _TWO_SIDED if contact == "inside" else _SOLVERS)[solver]
+
+
+def stage_patterns(scheme: Scheme, counts: np.ndarray | int) -> tuple[np.ndarray, np.ndarray | slice]:
     """`[row, stage, kind]` and each lane's kind. A lane with fewer stages ends on stages that do nothing."""
     if isinstance(counts, int) or (counts == counts[0]).all():
         return scheme.pattern(counts if isinstance(counts, int) else int(counts[0]))[:, :, None], slice(None)

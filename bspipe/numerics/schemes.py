@@ -99,6 +99,13 @@ class Scheme:
         return _SECOND_ORDER[self.name](times) if self.weight is None else _theta(times, self.weight)
 
 
+class EasedScheme(Scheme):
+    """Graded at both ends, for coefficients that move as the root of the time from today."""
+
+    def stages(self, times: np.ndarray) -> Pattern:
+        return super().stages(np.sin(np.pi / 2 * np.sqrt(times)) ** 2)
+
+
 def _make_pattern(scheme: Scheme, count: int) -> Pattern:
     stages = scheme.stages(np.linspace(0, 1, count + 1) ** (2 if scheme.graded else 1))
     return np.hstack([np.zeros((len(stages), 1)), stages])

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from bspipe.cases.errors import CaseError, did_you_mean, listed
-from bspipe.cases.keys import Key
+from bspipe.cases.keys import Key, with_volatility_as_a_scale
 from bspipe.cases.settings import RESOLUTION
 from bspipe.cases.values import is_absent, parse_value
 from bspipe.inputs.case_tables import CaseTable, inline_table, read_case_table, typed
@@ -140,7 +140,7 @@ class Config:
     def _read_studies(self) -> None:
         while self._unread:
             name, written, place, folders = self._unread.pop(0)
-            inner = _Reader(f"{place}: study {name}", self.faults, self.solvers)
+            inner = _Reader(f"{place}: study {name}", self.faults, self.solvers, _names_cev(written))
             before = len(self.faults)
             if not re.fullmatch(STUDY_NAME, name) or name.lower() == "index":
                 inner.fault("", "a name may hold only letters, digits, _ and -, up to 100, and may not be index")
@@ -159,15 +159,21 @@ def read_config(*paths: Path) -> Config:
     return config
 
 
+def _names_cev(study: Any) -> bool:
+    return re.search(r"'model': (\[[^]]*)?'cev'", str(study), re.IGNORECASE) is not None
+
+
 @dataclass
 class _Reader:
     place: str
     faults: list[str]
     solvers: Solvers = field(default_factory=dict)
+    names_cev: bool = False
 
     @cached_property
     def keys(self) -> Mapping[str, Key]:
-        return keys_with(self.solvers)
+        keys = keys_with(self.solvers)
+        return with_volatility_as_a_scale(keys) if self.names_cev else keys
 
     def fault(self, where: str, text: str) -> None:
         self.faults.append(": ".join(part for part in (self.place, where, text) if part))
@@ -196,7 +202,7 @@ class _Reader:
 
     def parsed(self, key: Key, raw: Any, where: str) -> Any:
         try:
-            raw = typed(key.name, raw) if KEYS.get(key.name) is key else raw
+            raw = typed(key.name, raw) if KEYS.get(key.name) is key or key.name == "volatility" else raw
             return None if is_absent(raw) else parse_value(key, raw)
         except (CaseError, ConfigError) as error:
             hint = (
@@ -214,7 +220,7 @@ class _Reader:
         found: Levels = {}
         for name, entries in self.mapping(raw, where, self.keys).items():
             key = self.keys[name]
-            if isinstance(entries, Mapping) and key.type != "curve":
+            if isinstance(entries, Mapping) and key.type not in ("curve", "surface"):
                 found[name] = self.range(key if name in KEYS else Key(name, "number", ""), entries, f"{where}: {name}")
                 continue
             entries = entries if isinstance(entries, list | tuple) else [entries]

@@ -26,7 +26,7 @@ _PARAMETERS = {
 }
 _KEYS = (
     rate_key("short_rate", "number", "The short rate today."),
-    Key("mean_reversion", "number", "The speed of the pull to the mean.", "per year", minimum=0, maximum=100),
+    keys.MEAN_REVERSION,
     rate_key("long_run_mean", "number", "The level that the short rate is pulled to."),
     keys.VOLATILITY,
     keys.VOLATILITY_CURVE,
