@@ -1,0 +1,54 @@
+"""Each planted flaw breaks a study's expectations and is explained; the same solver without one passes."""
+
+import json
+
+import pytest
+
+BASE = "kind: put, spot: 100, strike: 105, maturity: 1, rate: 0.05, dividend_yield: 0.02, volatility: 0.2"
+CONTRACTS = {
+    "european": "",
+    "american": "exercise: american",
+    "barrier": "product: barrier, kind: call, knock: out, lower_barrier: 90",
+}
+# The flaw, the contract that shows it, an expectation that it breaks, and words of its explanation.
+FLAWS = [
+    ("wrong_drift", "european", "verdict", "lacks its −σ²/2"),
+    ("yield_ignored", "european", "verdict", "dividend yield is left out"),
+    ("no_discounting", "european", "verdict", "nothing is discounted"),
+    ("year_of_360_days", "european", "verdict", "years of 360 days"),
+    ("short_domain", "european", "verdict", "domain is too short"),
+    ("strike_between_nodes", "european", "verdict", "strike falls differently between the nodes"),
+    ("upwind_drift", "european", "observed_order", "differenced one-sidedly"),
+    ("implicit_steps", "european", "observed_order", "time steps are implicit"),
+    ("one_step_short", "european", "observed_order", "one short"),
+    ("explicit_steps", "european", "verdict", "unstable"),
+    ("delta_in_log_spot", "european", "delta_verdict", "divide it by the spot"),
+    ("late_exercise", "american", "observed_order", "exercise is applied apart from the step"),
+    ("exercise_ignored", "american", "verdict", "early exercise is left out"),
+    ("first_order_boundary", "barrier", "observed_order", "barrier's condition is set off its node"),
+]
+
+
+@pytest.fixture(scope="module")
+def records(tmp_path_factory, project_in, root):
+    def study(series):
+        return f"""
+    base: {{{BASE}, method: mine}}
+    series: {{{", ".join(series)}}}
+    refine: {{space_steps: [100, 200, 400, 800, 1600], time_steps: [10, 20, 40, 80, 160]}}
+    outputs: [greeks]
+    expect:
+      {{status: ok, verdict: converging, observed_order: {{from: 1.7, to: 2.3}}, error: 1e-3, delta_verdict: converging}}"""
+
+    flawed = [f"{flaw}: {{flaw: {flaw}, {CONTRACTS[contract]}}}" for flaw, contract, *_ in FLAWS]
+    sound = [f"{name}: {{{keys}}}" for name, keys in CONTRACTS.items()]
+    solver = f"mine: {{python: '{root}/tests/data/solvers/flawed.py:price', settings: [flaw], order: 2}}"
+    studies = {"sound": study(sound), "first": study(flawed[:7]), "second": study(flawed[7:])}
+    project = project_in(tmp_path_factory.mktemp("flaws"))
+    project.write(f"solvers: {{{solver}}}\nstudies:\n" + "".join(f"  {k}:{v}\n" for k, v in studies.items())).solve()
+    return {name: json.loads((project.results / "studies" / name / "study.json").read_text()) for name in studies}
+
+
+def test_the_solver_without_a_flaw_passes(records):
+    assert records["sound"]["outcome"] == "sound", records["sound"]["findings"]
+    assert [entry["checked"] for entry in records["sound"]["expectations"] if entry["met"]] == [3] * 5
