@@ -9,10 +9,10 @@ from bspipe.pricing.catalogue import METHODS
 def likely_cause(trouble: Trouble) -> str:
     """A clause with the cause, a colon and the remedy."""
     row = trouble.finest
-    if row.get("status", "ok") != "ok":
-        return str(row.get("message")).rstrip(".")
     if row.get("method") not in METHODS:
         return symptoms_cause(trouble)
+    if row.get("status", "ok") != "ok":
+        return str(row.get("message")).rstrip(".")
     if row["method"] == "monte_carlo":
         return _first(_of_a_simulation(trouble))
     if trouble.along == "tolerance":

@@ -126,6 +126,8 @@ def _wanted(wanted: Expectation) -> str:
 def _number(value: float, wanted: Expectation) -> str:
     """With enough digits to tell it from the ends of its range."""
     ends = [end for end in (wanted.low, wanted.high) if end is not None and end != value]
+    if "order" in wanted.column and all(abs(value - end) > 0.005 for end in ends):
+        return f"{value:.2f}"
     digits = 3 if wanted.absolute or "order" in wanted.column else 7
     while digits < 17 and any((float(f"{value:.{digits}g}") - end) * (value - end) <= 0 for end in ends):
         digits += 1

@@ -26,8 +26,9 @@ def mistake_behind(row: Mapping[str, Any], value: float, doubt: float = 0.0) -> 
             misses[text] = abs(price(**case | changes, tolerance=_CLOSENESS * error / 10).price - value)
         except CaseError:
             continue
-    best = min(misses, key=misses.__getitem__, default=None)
-    return best if best and misses[best] < _CLOSENESS * error else None
+    # Two mistakes can give one price, as a lost yield and a lost σ²/2 do where the two are equal.
+    allowed = min(_CLOSENESS * error, 3 * min(misses.values(), default=0) + doubt + _CLOSENESS * error / 5)
+    return "; or if ".join(text for text, miss in misses.items() if miss < allowed) or None
 
 
 def _mistakes(case: dict[str, Any]) -> Iterator[_Mistake]:

@@ -33,6 +33,8 @@ def symptoms_cause(trouble: Trouble) -> str:
     prices = trouble.orders[trouble.orders["measure"] == "price"].dropna(subset="value")
     if price == "diverging":
         return "the time steps are unstable, as explicit ones are on a fine mesh: take more, or implicit ones"
+    if row.get("status", "ok") != "ok":
+        return str(row.get("message")).rstrip(".")
     if price == "stalled" and (mistake := mistake_behind(_whole(trouble.rows.iloc[-1]), *_limit(prices["value"]))):
         return f"its limit is our price if {mistake}"
     if trouble.measure != "price" and price != "stalled" and (unit := _wrong_unit(trouble.measure, levels, row)):
@@ -45,6 +47,8 @@ def symptoms_cause(trouble: Trouble) -> str:
         return "the simulation has a bias that more paths cannot remove: check its drift, and its time steps"
     if trouble.along == "tolerance":
         return "the solver stops short of the tolerance: check how it estimates its error"
+    if trouble.verdict == "slow" and (not trouble.frozen or _changes_are_slow(trouble, prices)):
+        return _lower_order(trouble)
     if trouble.frozen and trouble.verdict in ("stalled", "slow"):
         names = listed(trouble.frozen, "and")
         return f"{names} is not refined, and its error is what is left: put {names} under refine too"
@@ -53,8 +57,6 @@ def symptoms_cause(trouble: Trouble) -> str:
             "the domain is too short, or the values at its ends are wrong, which no refinement repairs: widen it, "
             "and if the error stays, check the equation's coefficients"
         )
-    if trouble.verdict == "slow":
-        return _first_order_part(row, trouble.along if trouble.rows[trouble.along].is_unique else "")
     if price == "erratic":
         level = "strike or the barrier" if row.get("product") == "barrier" else "strike"
         return f"the {level} falls differently between the nodes of each level: put it on one, or smooth the payoff"
@@ -63,15 +65,30 @@ def symptoms_cause(trouble: Trouble) -> str:
     return f"the price is right, so {trouble.measure} is misread: check its differences, its bump and its unit"
 
 
-def _first_order_part(row: dict[str, Any], along: str) -> str:
-    in_time = "the time steps are implicit, undamped or one short"
-    suspects = in_time if along == "time_steps" else f"the drift is differenced one-sidedly, or {in_time}"
-    if row.get("exercise") == "american":
-        suspects = f"exercise is applied apart from the step, and so late; or else {suspects}"
-    if row.get("product") in ("barrier", "touch") and along != "time_steps":
-        suspects = f"the barrier's condition is set off its node; or else {suspects}"
-    remedy = "mend that" if along == "time_steps" else "sweep space_steps and time_steps to see which holds it back"
-    return f"a part of lower order leads the error ({suspects}): {remedy}"
+def _lower_order(trouble: Trouble) -> str:
+    """Where one step count is refined alone, the suspects are those of its own direction."""
+    row, along = trouble.finest, trouble.along
+    if along == "time_steps" and "space_steps" not in row:
+        return "the method is not of the order that it claims, as no plain tree is: extrapolate, or lower its order"
+    alone = along if trouble.frozen and along in ("space_steps", "time_steps") else None
+    suspects = [
+        ("time_steps", row.get("exercise") == "american", "exercise is applied apart from the step, and so late"),
+        ("space_steps", row.get("product") in ("barrier", "touch"), "the barrier's condition is set off its node"),
+        ("space_steps", True, "the drift or an end is differenced one-sidedly"),
+        ("time_steps", True, "the time steps are implicit, undamped or one short"),
+    ]
+    found = "; or ".join(text for key, holds, text in suspects if holds and alone in (key, None))
+    remedy = "mend that part" if alone else "sweep the steps in space and time apart, to see which holds it back"
+    return f"a part of lower order leads the error ({found}): {remedy}"
+
+
+def _changes_are_slow(trouble: Trouble, prices: pd.DataFrame) -> bool:
+    """An error that another key leaves lowers the order of the errors, but not that of the changes."""
+    values, steps = (prices[name].to_numpy(float)[-3:] for name in ("value", trouble.along))
+    if len(values) < 3 or not np.diff(values).all():
+        return False
+    finer = max(steps[-1] / steps[-2], steps[-2] / steps[-1])
+    return abs((values[1] - values[0]) / (values[2] - values[1])) < finer ** (0.8 * prices["declared_order"].iloc[-1])
 
 
 def _whole(row: pd.Series) -> dict[str, Any]:
