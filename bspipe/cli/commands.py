@@ -17,6 +17,7 @@ from bspipe.inputs.errors import ConfigError
 from bspipe.pipeline.layout import USUAL_CONFIG
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+Sheet = Annotated[str | None, typer.Option(help="The sheet of a workbook.")]
 
 
 class Format(StrEnum):
@@ -50,16 +51,28 @@ app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options"
 
 
 @app.command()
-def init(folder: Annotated[Path, typer.Argument(help="Where to start.")] = Path()) -> None:
+def init(
+    folder: Annotated[Path, typer.Argument(help="Where to start.")] = Path(),
+    table: Annotated[Path | None, typer.Option("--from", help="A table of options to write the config for.")] = None,
+    sheet: Sheet = None,
+) -> None:
     """Write a starter config, never over an existing one."""
     path = folder / USUAL_CONFIG
     for existing in (path, folder / "config.yaml"):
         if existing.exists():
             sys.exit(f"bspipe: {existing} already exists and was left as it is: edit it, or name another folder")
+    if table:
+        from bspipe.cli.starting import config_for
+
+        text, tasks = config_for(table, sheet, path.parent)
+    else:
+        text, tasks = Path(__file__).with_name("starter.yaml").read_text(encoding="utf-8"), []
     path.parent.mkdir(parents=True, exist_ok=True)
     with path.open("x", encoding="utf-8") as file:
-        file.write(Path(__file__).with_name("starter.yaml").read_text(encoding="utf-8"))
-    print(f"Wrote {path}. Next: {'' if folder == Path() else f'cd {shlex.quote(str(folder))} && '}bspipe run")
+        file.write(text)
+    marked = "".join(f"\n  - {task}" for task in tasks)
+    print(f"Wrote {path}.", end=f" First see to what it marks TODO:{marked}\n" if tasks else " ")
+    print(f"Next: {'' if folder == Path() else f'cd {shlex.quote(str(folder))} && '}bspipe run")
 
 
 app.command()(check)
@@ -71,11 +84,18 @@ def price(
     pairs: Annotated[list[str] | None, typer.Argument(metavar="KEY=VALUE...", help="Also outputs=greeks.")] = None,
     file: Annotated[Path | None, typer.Option(help="A table of cases; KEY=VALUE fills its blanks.")] = None,
     format: Annotated[Format, typer.Option(case_sensitive=False)] = Format.table,
+    column: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=HEADER", help="The column of a key. Also 'KEY={column: HEADER, unit: percent}'."),
+    ] = None,
+    sheet: Sheet = None,
+    strict: Annotated[bool, typer.Option("--strict", help="Exit with 1 if any row is not ok.")] = False,
 ) -> None:
     """Price one case, or a file of them."""
     from bspipe.cli.pricing import print_prices
 
-    print_prices(pairs or [], file, format.value)
+    if not print_prices(pairs or [], file, format.value, sheet, column or []) and strict:
+        raise typer.Exit(1)
 
 
 app.command()(diff)

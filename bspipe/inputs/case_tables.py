@@ -1,32 +1,51 @@
 """A user's table of cases, from a file or from the config, as columns of keys and of extras."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
+from bspipe.cases.errors import listed
+from bspipe.inputs.amounts import apply_spots, settle_amounts
+from bspipe.inputs.carried import carried_column, unique_name
 from bspipe.inputs.errors import ConfigError
-from bspipe.inputs.spelling import Habits, key_name, respelt, tidy
+from bspipe.inputs.headers import exact_key
+from bspipe.inputs.inline import InlineTable
+from bspipe.inputs.other_rows import set_aside_other_rows
+from bspipe.inputs.reading import Given, Reading
+from bspipe.inputs.recognition import recognise
+from bspipe.inputs.remarks import as_named, how_taken, lacking, remark
+from bspipe.inputs.sources import Source, Sources
+from bspipe.inputs.spelling import key_name
 from bspipe.inputs.tables import open_table
-from bspipe.pricing.columns import RESULT_COLUMNS
+from bspipe.inputs.units import settle_units
+from bspipe.pricing.namesakes import FIRST_RESULTS, namesakes
 from bspipe.pricing.reading import Coded
-from bspipe.pricing.vocabulary import KEYS, misspelt_key
+from bspipe.pricing.vocabulary import FIRST_KEYS, KEYS
 
-_RESERVED = frozenset({"case_id", "series", "level", "row_id", *RESULT_COLUMNS})
+_RESERVED = frozenset({"case_id", "series", "level", "row_id", *FIRST_RESULTS})
+_ANY_HEADER = Source(("HEADER",))
 
 
 @dataclass
 class CaseTable:
-    """A key's column is an array of numbers with NaN for blanks, or `Coded`. `place` and `lines` locate a row."""
+    """A key's column is an array of numbers with NaN for blanks, or `Coded`. `place` and `lines` locate a row.
+
+    `notes` say how the columns were taken; a table is `plain` if all were taken as named. `advice` says how to give
+    the keys that nothing gives.
+    """
 
     columns: dict[str, np.ndarray | Coded]
     extras: dict[str, pa.ChunkedArray]
     lines: np.ndarray
     place: str
     faults: dict[int, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    plain: bool = True
+    advice: str = ""
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -35,66 +54,136 @@ class CaseTable:
         return f"{self.place} {self.lines[row]}"
 
 
-def read_case_table(path: Path) -> CaseTable:
-    """The kind of file is told by its first bytes. Raises ConfigError."""
-    table = open_table(path)
-    keys, extras = _sort_columns(table.headings)
-    columns = {name: table.cells(at, KEYS[name]).column() for name, at in keys.items()}
-    return CaseTable(
-        columns, {name: table.texts(at) for name, at in extras.items()}, table.lines, table.place, table.faults
-    )
-
-
-def inline_table(rows: list[Any]) -> CaseTable:
-    if not rows or not all(isinstance(row, Mapping) for row in rows):
-        raise ConfigError("must be a file name, or a list of mappings such as {spot: 100, strike: 90}")
-    spellings = {
-        heading: name if (name := key_name(heading)) in KEYS else str(heading) for row in rows for heading in row
-    }
-    named = [{spellings[heading]: value for heading, value in row.items()} for row in rows]
-    if any(len(new) < len(old) for new, old in zip(named, rows, strict=True)):
-        raise ConfigError("a row has a duplicate key, in two spellings: keep one")
-    headings = list(dict.fromkeys(spellings.values()))
-    keys, extras = _sort_columns(headings)
-    carried = {
-        name: pa.chunked_array(
-            [[None if (cell := row.get(headings[at])) is None else str(cell) for row in named]], pa.string()
+def read_case_table(
+    path: Path, given: Given | None = None, sources: Sources | None = None, sheet: str | None = None
+) -> CaseTable:
+    """`given` are the keys that come from elsewhere, and `sources` the user's `columns`. Raises ConfigError."""
+    reading, others, size = interpret(path, given or Given(), sources or {}, sheet)
+    if not reading.taken and not reading.refusals and not reading.given.of_market:
+        raise ConfigError(
+            f"has no header that names a key, such as spot, strike or maturity: its columns are "
+            f"{', '.join(reading.table.headings)[:300]}. Name them as in {reading.given.line('strike', _ANY_HEADER)}"
         )
-        for name, at in extras.items()
+    cases = finished(reading, others, size)
+    if reading.foreign and cases.advice:
+        raise ConfigError(cases.advice)
+    return cases
+
+
+def inline_table(rows: list[Any], given: Given | None = None) -> CaseTable:
+    """Its numbers are taken as they are typed, like the rest of the config."""
+    reading = Reading(InlineTable(rows), given or Given(), {})
+    recognise(reading)
+    _sort_namesakes(reading)
+    apply_spots(reading)
+    remark(reading)
+    return finished(reading, {}, len(rows))
+
+
+def spots_of(cases: CaseTable | None) -> list[Any]:
+    """A few of its spots."""
+    column = cases.columns.get("spot", np.empty(0)) if cases else np.empty(0)
+    return column.values[:100] if isinstance(column, Coded) else column[~np.isnan(column)][:100].tolist()
+
+
+def interpret(path: Path, given: Given, sources: Sources, sheet: str | None) -> tuple[Reading, dict[int, str], int]:
+    """The reading, its refusals not yet raised; the faults of rows that are no options; how many rows to keep."""
+    expected = [header for source in sources.values() if source for header in source.headers]
+    reading = Reading(open_table(path, sheet, expected), given, sources)
+    recognise(reading)
+    others, size = set_aside_other_rows(reading)
+    _sort_namesakes(reading)
+    apply_spots(reading)
+    settle_amounts(reading)
+    settle_units(reading)
+    remark(reading)
+    return reading, others, size
+
+
+def finished(reading: Reading, others: dict[int, str], size: int) -> CaseTable:
+    table, columns = reading.table, _key_columns(reading, size)
+    options = ~np.isin(np.arange(len(table)), list(others)) & (np.arange(len(table)) < size)
+    places = _carried_places(reading)
+    if reading.refusals:
+        raise ConfigError(*reading.refusals)
+    extras = {name: carried_column(table, at, options)[:size] for name, at in places.items()}
+    unread = [table.headings[at] or name for name, at in places.items() if at not in reading.used]
+    remarkable = how_taken(reading) + reading.notes
+    faults = {row: fault for row, fault in (table.faults | others).items() if row < size}
+    cases = CaseTable(columns, extras, table.lines[:size], table.place, faults, warnings=reading.warnings)
+    cases.notes, cases.plain = remarkable + as_named(reading, unread), not remarkable
+    if names := lacking(reading):
+        cases.advice = _advice(reading, names, unread)
+    return cases
+
+
+def _key_columns(reading: Reading, size: int) -> dict[str, np.ndarray | Coded]:
+    """In the table's order."""
+    columns: dict[str, np.ndarray | Coded] = {}
+    for name, taken in sorted(reading.taken.items(), key=lambda item: item[1].places[:1]):
+        try:
+            column = taken.cells.column()
+        except ConfigError as error:
+            fix = f", or say which with {reading.fix(name, dates='month_first')}" if "day first" in str(error) else ""
+            reading.refusals.append(f"{error}{fix}")
+        else:
+            columns[name] = replace(column, codes=column.codes[:size]) if isinstance(column, Coded) else column[:size]
+    return columns
+
+
+def _sort_namesakes(reading: Reading) -> None:
+    given, size = reading.given, len(reading.table)
+    later = [name for name, taken in reading.taken.items() if taken.exact and name not in reading.sources]
+    later = [name for name in later if name not in FIRST_KEYS or name == "model"]
+    if not later:
+        return
+    columns = {
+        name: replace(taken.cells, doubts={}).column()
+        for name, taken in reading.taken.items()
+        if name in (*later, "product", "model", "exercise")
     }
-    places = np.arange(len(rows))
-    columns = {name: Coded(places, [typed(name, row.get(name)) for row in named]) for name in keys}
-    return CaseTable(dict(columns), carried, places + 1, "case")
+    elsewhere = dict.fromkeys(reading.taken, ()) | {name: [value] for name, value in given.base.items()}
+    for name, namesake in namesakes(columns, elsewhere | dict(given.varied), size).items():
+        if name not in later:
+            continue
+        taken = reading.taken[name]
+        reading.warnings += [namesake.doubt] if namesake.doubt else []
+        if not namesake.rows.any():
+            del reading.taken[name]
+        elif not namesake.rows.all():
+            taken.cells, taken.exact = taken.cells.without(~namesake.rows), False
 
 
-def typed(name: str, raw: Any) -> Any:
-    """A config's value as its key reads it. A config has decimal points, and nothing to settle a date's order."""
-    key = KEYS[name]
-    if isinstance(raw, list) and key.type == "times":
-        return [typed("maturity", entry) for entry in raw]
-    if isinstance(raw, Mapping) and isinstance(raw.get("times"), list):
-        return {**raw, "times": typed("exercise_times", raw["times"])}
-    if not isinstance(raw, str) or tidy(raw).lower() in ("nan", "none", "na", "n/a", "-"):
-        return raw
-    return respelt(key, raw, Habits({"."} if "," not in raw else set()))
+def _carried_places(reading: Reading) -> dict[str, int]:
+    """By the name that each is carried under: its own, unless that is a result's or a key's."""
+    spent = {
+        at
+        for name, taken in reading.taken.items()
+        for at in taken.places
+        if taken.exact or (exact_key(reading.table.headings[at]) == name and name in FIRST_KEYS)
+    }
+    spent |= {len(reading.table.headings) - 1} if reading.is_chain else set()
+    places: dict[str, int] = {}
+    for at, heading in enumerate(reading.table.headings):
+        if at in spent:
+            continue
+        name = key_name(heading)
+        clashes = name in _RESERVED or (
+            heading in KEYS and (heading in reading.taken or heading in FIRST_KEYS - {"model"})
+        )
+        shown = f"input_{name}" if clashes else heading or f"column_{at + 1}"
+        if shown in places and not reading.foreign:
+            reading.refusals.append(f"duplicate column {heading}: keep one")
+        if heading or not reading.foreign or reading.table.texts(at).null_count < len(reading.table):
+            places[unique_name(shown, places)] = at
+    return places
 
 
-def _sort_columns(headings: list[str]) -> tuple[dict[str, int], dict[str, int]]:
-    """The places of the keys, and of the extra columns by the names that they are carried under."""
-    keys: dict[str, int] = {}
-    extras: dict[str, int] = {}
-    faults = []
-    squeezed = {name.replace("_", ""): name for name in KEYS}
-    for at, heading in enumerate(headings):
-        name = squeezed.get(key_name(heading).replace("_", ""), key_name(heading))
-        shown = name if name in KEYS else f"input_{name}" if name in _RESERVED else tidy(heading) or f"column_{at + 1}"
-        if shown in keys or shown in extras:
-            faults.append(f"duplicate column {tidy(heading)}: keep one")
-        elif name not in KEYS and name not in _RESERVED and (meant := misspelt_key(name)):
-            faults.append(
-                f"column {tidy(heading)} looks like the key {meant}: correct it, or give it a name unlike any key"
-            )
-        (keys if name in KEYS else extras)[shown] = at
-    if faults:
-        raise ConfigError(*faults)
-    return keys, extras
+def _advice(reading: Reading, names: list[str], unread: list[str]) -> str:
+    given, them = reading.given, "them" if names[1:] else "it"
+    where = f"as {' '.join(f'{name}=...' for name in names)}" if given.on_command_line else "under base"
+    text = f"missing {listed(names, 'and')}: give {them} {where}"
+    if unread:
+        shown = ", ".join([*unread[:25], *["..."] * (len(unread) > 25)])
+        text += f", or name a column with {given.line(names[0], _ANY_HEADER)}. Not read: {shown}"
+    return text

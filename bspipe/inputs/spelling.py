@@ -73,6 +73,11 @@ def key_name(heading: object) -> str:
     return re.sub(r"[\s_-]+", "_", words.lower())
 
 
+def is_nothing(text: str) -> bool:
+    """Blank, or a marker of a missing value."""
+    return bool(_NOTHING.fullmatch(tidy(text).lower()))
+
+
 def _bare(text: str) -> str:
     text = re.sub(r"(?<=\d)[ '](?=\d{3}(?!\d))|\s+(?=%)|\s*[$€£¥₹]\s*", "", text).lstrip("'")
     return f"-{text[1:-1]}" if re.fullmatch(r"\([\d.,%]+\)", text) else text
@@ -108,7 +113,7 @@ def habits_of(key: Key, cells: Iterable[str]) -> Habits:
 def respelt(key: Key, cell: str, habits: Habits) -> str | None:
     """The cell in plain form. What is not understood stays, for the key to refuse. Raises ConfigError if ambiguous."""
     text = tidy(cell)
-    if _NOTHING.fullmatch(text.lower()) and text.lower() not in key.choices:
+    if is_nothing(text) and text.lower() not in key.choices:
         return None
     if key.type in ("choice", "boolean"):
         return _SHORT_CHOICES.get(key.name, {}).get(re.sub(r"[\s_-]+", " ", text.lower()), text)

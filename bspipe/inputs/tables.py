@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
@@ -75,12 +75,8 @@ class Table:
         return pc.if_else(pc.equal(column, ""), None, column)
 
     def cells(self, at: int, key: Key, dates: str | None = None) -> Cells:
-        def completed(own: Habits, depends: bool) -> Habits:
-            own = replace(own, orders={DATE_ORDERS[dates]} if dates else own.orders, epoch=self.sheet.epoch)
-            return own.otherwise(self._habits) if depends else own
-
         if (at, key, dates) not in self._read:
-            cells = read_cells(self.sheet.columns[at], key, completed)
+            cells = read_cells(self.sheet.columns[at], key, partial(self._completed, dates))
             lines, heading = self.lines, self.headings[at]
             cells.where = lambda row: f"line {lines[row]}, column {heading}"
             self._read[at, key, dates] = cells
@@ -105,6 +101,15 @@ class Table:
                 doubts=cells.doubts | doubts,
             )
         return in_unit(cells, key, source.unit, source.scale)
+
+    def constant(self, text: str, key: Key) -> Cells:
+        """A value from outside the columns, in every row."""
+        column = pa.chunked_array([pa.repeat(text, len(self))])
+        return read_cells(column, key, partial(self._completed, None))
+
+    def _completed(self, dates: str | None, own: Habits, depends: bool) -> Habits:
+        own = replace(own, orders={DATE_ORDERS[dates]} if dates else own.orders, epoch=self.sheet.epoch)
+        return own.otherwise(self._habits) if depends else own
 
     @cached_property
     def _habits(self) -> Habits:

@@ -35,7 +35,11 @@ def read_yaml(path: Path) -> tuple[Any, list[str]]:
     """The document, and its duplicate keys as faults. Raises ConfigError if it cannot be read at all."""
     if path.is_file() and path.stat().st_size > MAX_BYTES:
         raise ConfigError("is over the limit of 10 MB: move its rows to a `cases` file")
-    text = read_text(path).replace("\xa0", " ")
+    return parse_yaml(read_text(path))
+
+
+def parse_yaml(text: str) -> tuple[Any, list[str]]:
+    text = text.replace("\xa0", " ")
     try:
         return _Builder().build(text)
     except yaml.MarkedYAMLError as error:

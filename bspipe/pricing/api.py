@@ -17,7 +17,7 @@ from bspipe.cases.values import is_absent
 from bspipe.methods.solution import OK, Solution
 from bspipe.pricing.checking import check_cases, check_outputs
 from bspipe.pricing.dispatch import missing_outputs, solve_batch
-from bspipe.pricing.vocabulary import KEYS, misspelt_key
+from bspipe.pricing.vocabulary import KEYS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -130,29 +130,27 @@ def price_many(
     """
     import pandas as pd
 
-    from bspipe.pricing.columns import RESULT_COLUMNS, results_table
+    from bspipe.pricing.columns import as_frame, results_table
+    from bspipe.pricing.namesakes import carried_names, keys_and_extras
     from bspipe.pricing.solving import solve_checked
 
     wanted = check_outputs(outputs)
     if threads is not None and (not isinstance(threads, Integral) or threads < 1):
         raise CaseError(f"threads must be a whole number from 1, not {threads!r}")
     columns, size = _columns(frame)
-    extras = {name: columns.pop(name) for name in list(columns) if name not in KEYS}
-    for name in extras.keys() - RESULT_COLUMNS.keys():
-        if key := misspelt_key(str(name)):
-            raise CaseError(f"column {name!r} looks like the key {key}: correct it, or give it a name unlike any key")
+    columns, extras = keys_and_extras(columns, shared, size)
     solved = solve_checked(check_cases(columns, shared, size, wanted), wanted, threads)
     table = results_table(solved).drop_columns(["seconds"] if any("seconds" in part for _, part in solved) else [])
-    result = table.to_pandas()
+    result = as_frame(table)
     for name in wanted.intersection(TABLES):
         cells = np.full(size, None)
         for cases, solution in solved:
             for position, found in solution.tables.get(name, {}).items():
                 cells[cases.rows[position]] = pd.DataFrame(found)
         result[name] = cells
-    for place, (name, values) in enumerate(extras.items()):
-        # The caller's own `price` column, say, is neither overwritten nor lost.
-        result.insert(place, f"input_{name}" if name in result else name, pd.Series(values).array)
+    # The caller's own `price` column, say, is neither overwritten nor lost.
+    for place, (name, shown_as) in enumerate(carried_names(extras, list(result.columns)).items()):
+        result.insert(place, shown_as, pd.Series(extras[name]).array)
     if isinstance(frame, pd.DataFrame):
         result.index = frame.index
     return result

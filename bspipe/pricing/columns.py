@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import date
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
@@ -12,6 +12,9 @@ from bspipe.cases.settings import GREEKS, GREEKS_PER_ASSET
 from bspipe.methods.solution import OK, Solution
 from bspipe.pricing.checking import Checked
 from bspipe.pricing.vocabulary import KEYS
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Solved = Sequence[tuple[Batch, Solution]]
 
@@ -70,6 +73,14 @@ def results_table(solved: Solved) -> pa.Table:
     )
     rows = np.concatenate([cases.rows for cases, _ in solved] or [np.arange(0)])
     return table if (rows[1:] > rows[:-1]).all() else table.take(np.argsort(rows))
+
+
+def as_frame(table: pa.Table) -> "pd.DataFrame":
+    """A row with no message has None. Left alone, pandas 3 gives NaN, which is true."""
+    frame = table.to_pandas()
+    if "message" in frame:
+        frame["message"] = frame["message"].astype(object).where(frame["message"].notna(), None)
+    return frame
 
 
 def output_tables(solved: Solved) -> dict[str, pa.Table]:

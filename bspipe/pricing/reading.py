@@ -109,7 +109,7 @@ def _read_column(key: Key, raw: Any, faults: dict[int, list[str]]) -> _Column:
             raw = np.array(raw)
         if getattr(getattr(raw, "dtype", None), "kind", "O") in "fiu":
             return _read_numbers(key, np.array(raw, float), faults)
-    codes, raws = _distinct(raw)
+    codes, raws = distinct_values(raw)
     distinct: list[Any] = []
     messages = {}
     for code, entry in enumerate(raws):
@@ -141,10 +141,10 @@ def _read_numbers(key: Key, numbers: np.ndarray, faults: dict[int, list[str]]) -
     return _Column(good, numbers)
 
 
-def _distinct(raw: Any) -> tuple[np.ndarray, list[Any]]:
+def distinct_values(raw: Any) -> tuple[np.ndarray, list[Any]]:
     """Each row's place among the distinct values, and those values."""
     if isinstance(raw, Coded):
-        codes, values = _distinct(raw.values)
+        codes, values = distinct_values(raw.values)
         return codes[raw.codes], values
     if hasattr(raw, "factorize") and raw.dtype != object:
         try:

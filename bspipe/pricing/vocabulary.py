@@ -28,6 +28,12 @@ _DECLARED = (
 )
 _BY_NAME = {key.name: key for key in _DECLARED}
 KEYS = {name: _BY_NAME[name] for name in _FIRST.split()} | _BY_NAME
+_FIRST_OTHERS = """face coupon coupon_times coupon_frequency call_times call_prices call_notice put_times put_prices
+method tolerance space_steps time_steps paths scheme implicit_weight coordinates mesh mesh_width s_min s_max
+far_boundary time_mesh convection smoothing lcp_solver interpolation extrapolate tree seed sampler antithetic
+control_variate"""
+# The keys that format 1 began with. A user's column may be named like any later one, so no key is ever added here.
+FIRST_KEYS = frozenset(_FIRST.split() + _FIRST_OTHERS.split())
 SETTING_NAMES = frozenset(key.name for key in SETTINGS)
 
 _OTHER_NAMES = {
@@ -48,4 +54,4 @@ def unknown_key(name: str) -> str:
 
 def misspelt_key(column: str) -> str | None:
     """The key that an extra column's name is too close to for the column to be carried along unread."""
-    return _OTHER_NAMES.get(column.lower()) or nearest(column, KEYS, cutoff=0.82)
+    return _OTHER_NAMES.get(column.lower()) or nearest(column, FIRST_KEYS, cutoff=0.82)

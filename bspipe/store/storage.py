@@ -107,6 +107,8 @@ def load(results: str | os.PathLike[str], study: str, table: str = "results") ->
         raise ValueError(
             f"{path} has format version {notes['format_version']}, newer than this bspipe reads: upgrade bspipe"
         )
-    frame = read_table(path).to_pandas()
+    from bspipe.pricing.columns import as_frame
+
+    frame = as_frame(read_table(path))
     frame.attrs.update(notes)
     return frame

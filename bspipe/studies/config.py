@@ -15,8 +15,9 @@ from bspipe.cases.errors import CaseError, did_you_mean, listed
 from bspipe.cases.keys import Key, with_volatility_as_a_scale
 from bspipe.cases.settings import RESOLUTION
 from bspipe.cases.values import is_absent, parse_value
-from bspipe.inputs.case_tables import CaseTable, inline_table, read_case_table, typed
+from bspipe.inputs.case_tables import CaseTable, spots_of
 from bspipe.inputs.errors import ConfigError
+from bspipe.inputs.inline import levels_in_percent, typed
 from bspipe.inputs.sheets import MAX_ROWS
 from bspipe.inputs.spelling import key_name
 from bspipe.inputs.yaml_reading import read_yaml
@@ -24,6 +25,7 @@ from bspipe.pricing.checking import check_outputs
 from bspipe.pricing.solvers.solver import UserSolver
 from bspipe.pricing.solvers.vocabulary import Solvers, keys_with
 from bspipe.pricing.vocabulary import KEYS, SETTING_NAMES, unknown_key
+from bspipe.studies.case_reading import given_by, read_cases_entry
 from bspipe.studies.expect import Expectation, read_expectations
 from bspipe.studies.repeats import repeated_values
 from bspipe.studies.solvers import read_solvers
@@ -277,18 +279,20 @@ class _Reader:
             self.fault(where, f"its lists are paired and need the same length, but {counts} entries")
         return levels
 
-    def case_table(self, raw: Any, folders: list[Path]) -> CaseTable | None:
+    def case_table(self, raw: Mapping[str, Any], study: Study, folders: list[Path]) -> None:
+        """Last, since a header is recognised only for a key that the rest of the study does not give."""
+        ladders = [study.ladder(series) for series in study.series]
+        given = given_by(study.base, [study.sweep, *ladders], [series.values for series in study.series])
         try:
-            if not isinstance(raw, str):
-                return inline_table(raw if isinstance(raw, list) else [])
-            written = Path(raw.strip()).expanduser()
-            paths = [folder / name for name in (written, str(written).replace("\\", "/")) for folder in folders]
-            if not (path := next((path for path in paths if path.is_file()), None)):
-                raise ConfigError("no such file beside the config or in the working directory")
-            return read_case_table(path)
+            study.cases = None if raw.get("cases") is None else read_cases_entry(raw["cases"], folders, given)
         except ConfigError as error:
-            self.faults += error.at(f"{self.place}: cases" + (f" {raw}" if isinstance(raw, str) else ""))
-            return None
+            self.faults += error.at(self.place)
+        study.notes += study.cases.notes if study.cases else []
+        study.warnings += study.cases.warnings if study.cases else []
+        spots = [study.base.get("spot"), *given.varied.get("spot", ()), *spots_of(study.cases)]
+        for part in ("base", "sweep"):
+            for fault in levels_in_percent(raw[part], spots) if isinstance(raw.get(part), Mapping) else ():
+                self.fault(part, fault)
 
     def study(self, name: str, written: Any, folders: list[Path]) -> Study:
         raw = self.mapping(written, "", STUDY_KEYS)
@@ -298,7 +302,6 @@ class _Reader:
                 self.fault(text, "must be text: put it in quotes")
         study.title, study.description = str(raw.get("title") or name), str(raw.get("description") or "").strip()
         study.tags = self.tags(raw.get("tags"))
-        study.cases = None if raw.get("cases") is None else self.case_table(raw["cases"], folders)
         study.sweep, study.refine = self.lists(raw.get("sweep"), "sweep"), self.ladder(raw.get("refine"), "refine")
         series: list[Series] = []
         expect: dict[str | None, Any] = {None: raw.get("expect")}
@@ -315,6 +318,7 @@ class _Reader:
                 study.outputs |= check_outputs([key_name(output)])
             except CaseError as error:
                 self.fault("", str(error))
+        self.case_table(raw, study, folders)
         self.trial(study, expect)
         self.check_overlaps(study)
         study.warnings += repeated_values(study.sweep)

@@ -6,6 +6,7 @@ from typing import Any
 
 from bspipe.cases.keys import Key
 from bspipe.cases.settings import OUTPUTS
+from bspipe.inputs.sources import DATE_ORDERS, UNITS
 from bspipe.pricing.vocabulary import KEYS, SETTING_NAMES
 from bspipe.studies.config import JOB_SECONDS, MAX_JOB_MINUTES, STUDY_NAME
 from bspipe.studies.solvers import ORDER, SOLVER_NAME, TIMEOUT
@@ -97,6 +98,15 @@ def _expect() -> Schema:
     }
 
 
+def table_fields() -> Schema:
+    """A file, its sheet, and which of its columns give which keys."""
+    headers = {"anyOf": [_TEXT, _list(_TEXT) | {"maxItems": 2}]}
+    fields = {"column": headers, "unit": {"enum": list(UNITS)}, "scale": {"type": ["number", "string"]}}
+    source = {"anyOf": [headers, _closed(fields | {"dates": {"enum": list(DATE_ORDERS)}}), {"type": "null"}]}
+    columns = {"type": ["object", "null"], "additionalProperties": source}
+    return {"file": _TEXT, "sheet": {"type": ["string", "integer"]}, "columns": columns}
+
+
 def config_schema() -> Schema:
     case = {name: _reference(name) for name in KEYS} | {"method": {"anyOf": [_reference("method"), _TEXT]}}
     several = {name: {"anyOf": [_list(one), _reference("range"), one]} for name, one in case.items()}
@@ -110,7 +120,9 @@ def config_schema() -> Schema:
         "description": _TEXT,
         "tags": {"description": "The index groups by the first.", "anyOf": [_TEXT, {"type": "array", "items": _TEXT}]},
         "base": _open(case),
-        "cases": {"anyOf": [_TEXT, _list({"type": "object", "properties": case})]},
+        "cases": {
+            "anyOf": [_TEXT, _list({"type": "object", "properties": case}), _closed(table_fields(), required=["file"])]
+        },
         "sweep": _open(several),
         "series": {"type": "object", "additionalProperties": _open(case | own)},
         "expect": _reference("expect"),

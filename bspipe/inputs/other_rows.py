@@ -1,0 +1,54 @@
+"""Shares, futures, totals and footers among the options."""
+
+from dataclasses import replace
+
+import numpy as np
+import pyarrow.compute as pc
+
+from bspipe.cases.errors import listed
+from bspipe.inputs.reading import CONTRACT, Reading
+from bspipe.inputs.sheets import as_mask
+from bspipe.pricing.vocabulary import KEYS
+
+
+def set_aside_other_rows(reading: Reading) -> tuple[dict[int, str], int]:
+    """Blanks the rows that are no options. Returns their faults, and how many rows there are above the footer."""
+    size = len(reading.table)
+    names = [name for name in CONTRACT if name in reading.taken and reading.taken[name].places]
+    names = [name for name in names if name != "kind" or not reading.is_chain]
+    other = _other_rows(reading, names) if names and not reading.given.of_market else np.zeros(size, bool)
+    if not other.any() or other.all():
+        return {}, size
+    for taken in reading.taken.values():
+        taken.cells = taken.cells.without(other)
+    last = np.flatnonzero(~other)[-1] + 1
+    columns = (reading.table.texts(at)[last:] for at in range(len(reading.table.headings)))
+    cells = sum(as_mask(pc.is_valid(column)).astype(int) for column in columns)
+    prose = np.flatnonzero(np.asarray(cells) > 1 + reading.is_chain)
+    end = last + (prose[-1] + 1 if len(prose) else 0)
+    if end < size:
+        reading.notes.append(f"the text on {reading.lines(np.arange(end, size))} is a footer, and is left out")
+    rows = np.flatnonzero(other[:end])
+    if len(rows):
+        reading.notes.append(f"no option is on {reading.lines(rows)}: those rows are marked invalid")
+    origins = dict.fromkeys(reading.taken[name].origin for name in names if reading.taken[name].source.headers)
+    symbols = [reading.taken[name].origin for name in names if "symbols" in reading.taken[name].origin][:1]
+    fault = f"not an option: no {listed(names)} is in {listed([*origins, *symbols])}"
+    return dict.fromkeys(rows.tolist(), fault), int(end)
+
+
+def _other_rows(reading: Reading, names: list[str]) -> np.ndarray:
+    """Those that lack all that the table says of a contract, or both a kind and a strike, with nothing to fall back on."""
+    lacks = {}
+    for name in names:
+        cells = reading.taken[name].cells
+        if name == "strike":  # which is 0 for a future
+            cells = replace(cells, numbers=np.where(cells.numbers == 0, np.nan, cells.numbers))
+        lacks[name] = ~cells.understood(KEYS[name]) & (cells.filled | (name not in reading.given))
+    plain = reading.is_one_of("product", ["vanilla"])
+    if len(lacks) == 1 and not reading.foreign:  # then a bad cell is more likely a slip
+        return np.zeros(len(plain), bool)
+    other = np.logical_and.reduce(list(lacks.values())) if lacks else np.zeros(len(plain), bool)
+    if "kind" in lacks and "strike" in lacks:
+        other |= lacks["kind"] & lacks["strike"] & plain
+    return other & (plain | ~reading.is_one_of("product", KEYS["product"].choices))

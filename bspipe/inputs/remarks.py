@@ -1,0 +1,202 @@
+"""What to tell a user about their table: how each column was taken, and what deserves a second look."""
+
+import re
+
+import numpy as np
+import pyarrow.compute as pc
+
+from bspipe.cases.errors import listed
+from bspipe.inputs.evidence import day_numbers, has_clock
+from bspipe.inputs.headers import parsed
+from bspipe.inputs.reading import CONTRACT, REQUIRED, Reading
+from bspipe.inputs.recognition import fitting_columns, holds_dates
+from bspipe.inputs.sheets import is_text
+from bspipe.inputs.sources import Source
+from bspipe.inputs.spelling import key_name
+from bspipe.inputs.symbols import count_symbols, read_symbols
+from bspipe.pricing.checking import keys_of
+from bspipe.pricing.namesakes import FIRST_RESULTS
+from bspipe.pricing.vocabulary import FIRST_KEYS, KEYS, misspelt_key
+
+_RECOGNISED = (*REQUIRED, "market_price", "dividend_yield", "exercise")
+_CARRY = "if it is the cost of carry, give the rate less it as dividend_yield"
+_FORWARD = "for options on futures, name it as spot and set dividend_yield to the rate"
+_BARRIER = "for a barrier option, name it as lower_barrier or upper_barrier and give product and knock"
+_CASH = "cash dividends go in dividend_times and dividend_amounts"
+# Columns that would change a price, and that no key can simply take.
+_UNREAD = {
+    **dict.fromkeys(("costcarry", "carryrate"), _CARRY),
+    **dict.fromkeys(("forward", "forwardprice", "futuresprice", "futureprice"), _FORWARD),
+    **dict.fromkeys(("barrier", "barrierlevel", "barrierprice", "knockout", "kolevel"), _BARRIER),
+    **dict.fromkeys(("dividends", "cashdividend", "cashdividends", "divamount", "divs"), _CASH),
+    **dict.fromkeys(("borrow", "borrowrate", "borrowcost", "reporate", "repo"), "add it to dividend_yield"),
+    "yield": "if it is the dividend yield, name it as dividend_yield",
+}
+_UNDERLYINGS = frozenset({"ticker", "underlying", "underlyingsymbol", "underlyingticker", "root", "actsymbol", "stock"})
+
+
+def how_taken(reading: Reading) -> list[str]:
+    """A sentence for each key that was not simply read under its own name."""
+    together: dict[str, list[str]] = {}
+    for name, taken in reading.taken.items():
+        stated = reading.sources.get(name) or Source()
+        units = [f"in {stated.unit.replace('_', ' ')}"] if stated.unit and stated.unit != "spot" else []
+        how = [*units, *([f"times {stated.scale:.12g}"] if stated.scale else []), *taken.how]
+        if how or not taken.exact or name not in FIRST_KEYS:
+            together.setdefault(", ".join([taken.origin, *how]), []).append(name)
+    return [f"{listed(names, 'and')}: from {origin}" for origin, names in together.items()]
+
+
+def as_named(reading: Reading, carried: list[str]) -> list[str]:
+    """What goes without saying in a table that is in bspipe's own words."""
+    exact = [name for name, taken in reading.taken.items() if taken.exact and not taken.how and name in FIRST_KEYS]
+    exact = [name for name in exact if name not in reading.sources]
+    defaults = [
+        f"{name} is {KEYS[name].default}"
+        for name in ("exercise", "dividend_yield")
+        if reading.foreign and not reading.holder(name)
+    ]
+    sentences = (
+        ("read as named", exact),
+        ("carried into the results, and not read", carried),
+        ("by default, as nothing gives it", defaults),
+    )
+    return [f"{start}: {', '.join(names)}" for start, names in sentences if names]
+
+
+def remark(reading: Reading) -> None:
+    passed_over = _passed_over(reading)
+    _misspellings(reading, passed_over)
+    _fallbacks(reading)
+    if not reading.given.of_market:
+        _unread(reading)
+        _one_spot_for_many(reading)
+        _doubtful_dates(reading)
+
+
+def lacking(reading: Reading) -> list[str]:
+    """The keys that every plain option needs, and that nothing gives."""
+    if reading.given.of_market or not reading.is_one_of("product", ["vanilla"]).all() or reading.holder("model"):
+        return []
+    return [name for name in (*REQUIRED, *["valuation_date"] * holds_dates(reading)) if not reading.holder(name)]
+
+
+def _passed_over(reading: Reading) -> set[int]:
+    """The columns that would have given a key, had nothing else given it."""
+    places, given, table = set(), reading.given, reading.table
+    for name in _RECOGNISED:
+        holder = reading.holder(name)
+        if not holder or (holder == name and name in reading.taken) or not reading.applying(name).any():
+            continue
+        if found := next(fitting_columns(reading, name), None):
+            places |= set(found)
+            source = Source(tuple(table.headings[at] for at in found))
+            giver = reading.taken[holder].origin if holder in reading.taken else given.giver(holder)
+            text = f"{listed(source.headers, 'and')} {'are' if found[1:] else 'is'} carried and not read as {name}"
+            text += f", since {giver} gives {holder}"
+            if holder in reading.taken and holder != name and name in ("volatility", "market_price"):
+                text += f"; to read {'them' if found[1:] else 'it'} instead, use {given.line(name, source)}"
+            cells = table.cells(found[0], KEYS[name])
+            differs = name in ("kind", "exercise") and name not in given.varied
+            differs = differs and cells.rows_where(lambda word: word and key_name(word) != given.base[name]).any()  # noqa: B023
+            (reading.warnings if differs else reading.notes).append(text + ", and they differ" * bool(differs))
+    for at in {at for name in CONTRACT[1:] if name in reading.taken for at in reading.taken[name].places}:
+        if "kind" not in reading.taken and given.base.get("kind") and count_symbols(table.sheet.columns[at]):
+            rows = read_symbols(table.sheet.columns[at]).cells["kind"].rows_where(key_name(given.base["kind"]).__ne__)
+            if rows.any():
+                reading.warnings.append(
+                    f"{given.giver('kind')} overrules the kind of the symbols on {reading.lines(rows)}"
+                )
+    if all(name in reading.taken for name in ("volatility", "market_price")):
+        if (reading.taken["volatility"].cells.filled & reading.taken["market_price"].cells.filled).any():
+            fixes = listed(given.line(name, None) for name in ("market_price", "volatility"))
+            reading.warnings.append(f"a row takes a volatility or a market_price, not both: leave one out with {fixes}")
+    return places
+
+
+def _misspellings(reading: Reading, passed_over: set[int]) -> None:
+    for at, heading in enumerate(reading.table.headings):
+        name = key_name(heading)
+        if at in reading.used | passed_over or name.replace("_", "") in {key.replace("_", "") for key in KEYS}:
+            continue
+        meant = None if name in FIRST_RESULTS else misspelt_key(name)
+        if not meant or meant in reading.sources or (reading.foreign and meant not in keys_of("vanilla")):
+            continue
+        if reading.foreign and reading.holder(meant):
+            continue
+        ways = reading.given.line(meant, Source((heading,))), reading.given.line(meant, None)
+        remedy = "give it a name unlike any key" if meant in reading.taken else "read it with {}, or carry it with {}"
+        reading.refusals.append(f"column {heading} looks like the key {meant}: correct it, or {remedy.format(*ways)}")
+
+
+def _fallbacks(reading: Reading) -> None:
+    """An empty cell asks for the base's value. One that says n/a may not."""
+    for name, taken in reading.taken.items():
+        rows = taken.cells.rows_where(lambda value: value is None)
+        if rows.any() and (name in reading.given or KEYS[name].default is not None):
+            source = reading.given.giver(name) if name in reading.given else "the default"
+            value = reading.given.base.get(name, KEYS[name].default)
+            reading.warnings.append(
+                f"{name} is marked as missing on {reading.lines(rows)}, and falls back on {value} from {source}: "
+                "fill it in, or leave the cell empty if that is meant"
+            )
+
+
+def _unread(reading: Reading) -> None:
+    table = reading.table
+    for at, heading in enumerate(table.headings):
+        name = parsed(heading).name
+        if at in reading.used or not reading.is_one_of("product", ["vanilla"]).any():
+            continue
+        advice = _CARRY if heading == "b" and reading.foreign else _UNREAD.get(name)
+        if (advice == _FORWARD and reading.holder("spot")) or (advice == _CASH and reading.holder("dividend_yield")):
+            continue
+        if (
+            not advice
+            and not reading.holder("exercise")
+            and "exercise" not in reading.sources
+            and is_text(texts := table.sheet.columns[at])
+        ):
+            words = {key_name(word) for word in pc.unique(texts[:1000].drop_null()).to_pylist()} - {""}
+            if "american" in words and words <= set(KEYS["exercise"].choices):
+                advice = f"if it is the exercise, say so with {reading.given.line('exercise', Source((heading,)))}"
+        if advice and table.texts(at).null_count < len(table):
+            reading.warnings.append(f"column {heading} is carried, and has no effect on the price: {advice}")
+
+
+def _one_spot_for_many(reading: Reading) -> None:
+    if "spot" in reading.taken or reading.given.base.get("spot") is None or "spot" in reading.given.varied:
+        return
+    names = reading.underlyings
+    for at, heading in enumerate(reading.table.headings) if reading.foreign and not names else ():
+        if parsed(heading).name in _UNDERLYINGS and is_text(texts := reading.table.texts(at)):
+            names = pc.unique(texts.filter(reading.taken["kind"].cells.filled) if "kind" in reading.taken else texts)
+            names = names.drop_null().to_pylist()
+    # A weekly's root is its index's and a letter: SPXW.
+    families = sorted({name for name in names if not (name[:-1] in names and re.match("[WPQ]", name[-1]))})
+    if len(families) > 1:
+        shown = listed([*families[:5], *["more"] * (len(families) > 5)], "and")
+        reading.warnings.append(f"one spot serves options on {shown}: give each its own, in a column or under `market`")
+
+
+def _doubtful_dates(reading: Reading) -> None:
+    if not (taken := reading.taken.get("valuation_date")) and "valuation_date" not in reading.given:
+        return
+    today = day_numbers(reading, "valuation_date")
+    held = {parsed(heading).name for heading in reading.table.headings} & {"quantity", "qty", "position", "notional"}
+    if (
+        taken
+        and not taken.exact
+        and not taken.chosen
+        and held
+        and np.nanmax(today, initial=0) > np.nanmin(today, initial=np.inf)
+    ):
+        reading.warnings.append(
+            f"each position is valued on its own date in {taken.origin}: to value all on one day, give valuation_date"
+        )
+    rows = day_numbers(reading, "maturity") == today
+    if rows.any() and (rows := rows & ~(has_clock(reading, "maturity") & has_clock(reading, "valuation_date"))).any():
+        reading.warnings.append(
+            f"the options on {reading.lines(rows)} expire on the valuation date, and are worth their exercise: "
+            "to count the hours left, give both dates a time of day"
+        )

@@ -1,0 +1,171 @@
+"""Percent or decimal, days or years, whole or in thousandths: settled by the table's own evidence, or not at all."""
+
+from dataclasses import dataclass, replace
+from itertools import product
+
+import numpy as np
+
+from bspipe.cases.times import Tenor
+from bspipe.inputs.cells import Cells
+from bspipe.inputs.evidence import misfit_to_quotes
+from bspipe.inputs.headers import parsed
+from bspipe.inputs.reading import Reading, Taken
+from bspipe.inputs.sources import FRACTIONS, SPANS
+from bspipe.inputs.tables import in_unit
+from bspipe.pricing.vocabulary import KEYS
+
+_RATES = ("rate", "dividend_yield")
+_IN_WORDS = {"decimal": "as decimals", "percent": "in percent", "basis_points": "in basis points"}
+
+
+@dataclass
+class Verdict:
+    """One of `units`, the first being the numbers as written. `seen` is the evidence, or the ground for doubt."""
+
+    units: tuple[str, ...]
+    seen: str = ""
+
+
+def settle_units(reading: Reading) -> None:
+    names = [name for name in ("volatility", *_RATES, "maturity") if name in reading.taken]
+    _blank_failed_volatilities(reading)
+    bare = {name: _bare(reading, name) for name in names if not reading.taken[name].settled}
+    verdicts = {name: _judge(reading, name, numbers) for name, numbers in bare.items() if len(numbers)}
+    _compare_columns(reading, verdicts, bare)
+    for name, verdict in verdicts.items():
+        if len(verdict.units) == 1:
+            _apply(reading, name, verdict.units[0], verdict.seen)
+    open_ones = {name: verdict for name, verdict in verdicts.items() if len(verdict.units) > 1}
+    for name in _settle_by_quotes(reading, open_ones):
+        usual, other, *_ = open_ones[name].units
+        fixes = f"{reading.fix(name, unit=other)}, or with the unit {usual}"
+        reading.doubt(name, f"{open_ones[name].seen}: say which with {fixes}")
+    if "volatility" in verdicts and verdicts["volatility"].units == ("decimal",):
+        cells = reading.taken["volatility"].cells
+        high = (cells.numbers > 5) & (cells.numbers <= KEYS["volatility"].maximum) & ~cells.signed & _is_usual(reading)
+        if high.any():
+            reading.warnings.append(f"volatility is over 500% on {reading.lines(high)}: if that is in percent, add a %")
+    _count_days_by_convention(reading)
+
+
+def _is_usual(reading: Reading) -> np.ndarray:
+    """The rows of options, whose volatility is a fraction of the spot."""
+    return ~reading.is_one_of("product", ["bond"]) & ~reading.is_one_of("model", ["cev"])
+
+
+def _bare(reading: Reading, name: str) -> np.ndarray:
+    cells = reading.taken[name].cells
+    rows = _is_usual(reading) if name == "volatility" else ~reading.is_one_of("product", ["bond"])
+    numbers = np.abs(cells.without(~rows).bare)
+    return numbers[numbers > 0]
+
+
+def _blank_failed_volatilities(reading: Reading) -> None:
+    """Vendors write 0, 0.00001 or -99.99 where they found no implied volatility."""
+    taken = reading.taken.get("volatility")
+    if (
+        taken
+        and not taken.exact
+        and any("iv" in (name := parsed(h).name) or "imp" in name for h in taken.source.headers)
+    ):
+        if (failed := taken.cells.numbers < 1e-4).any():
+            taken.cells = taken.cells.without(failed)
+            reading.warnings.append(
+                f"{taken.origin} is 0 or less on {reading.lines(failed)}, which is taken for a blank"
+            )
+
+
+def _span(numbers: np.ndarray) -> str:
+    least, most = numbers.min(), numbers.max()
+    return f"it is {least:.6g}" if least == most else f"it runs from {least:.6g} to {most:.6g}"
+
+
+def _judge(reading: Reading, name: str, numbers: np.ndarray) -> Verdict:
+    taken, span, middle = reading.taken[name], _span(numbers), np.median(numbers)
+    header = parsed(taken.source.headers[0] if taken.source.headers else "")
+    if header.unit in (SPANS if name == "maturity" else FRACTIONS):
+        if name == "volatility" and header.unit == "percent" and numbers.max() < 1:
+            return Verdict(("decimal", "percent"), f"its header says percent, yet {span}")
+        return Verdict((header.unit,), "its header says so")
+    if name == "maturity":
+        whole = not (numbers % 1).any()
+        if taken.exact and not reading.foreign:
+            usual = middle <= 10 and not (
+                whole and (numbers.max() > 30 or ({7, 14} & set(numbers[:1000].tolist()) and 30 in numbers))
+            )
+        else:
+            usual = numbers.max() <= 5 or (not whole and middle <= 5 and numbers.max() <= 30)
+        return Verdict(("years",)) if usual else Verdict(("years", "days", "months"), f"{span}, which looks like days")
+    either = Verdict(("decimal", "percent"), f"{span}, which could be decimals or percent")
+    if name == "volatility":
+        if numbers.max() > KEYS[name].maximum and np.mean(numbers < 1) <= 0.05 and middle > 3:
+            return Verdict(("percent",), span)
+        return Verdict(("decimal",)) if middle <= 3 else either
+    if header.name in ("dividend", "div") and numbers.max() > 0.1:
+        return Verdict(("decimal", "percent"), f"{span}, which may be cash (see dividend_amounts), decimals or percent")
+    if numbers.max() > KEYS[name].maximum and np.mean(numbers < 0.1) <= 0.2:
+        return Verdict(("percent",), span) if numbers.max() <= 100 else Verdict(("decimal", "basis_points"), span)
+    return Verdict(("decimal",)) if middle <= 0.3 else either
+
+
+def _compare_columns(reading: Reading, verdicts: dict[str, Verdict], bare: dict[str, np.ndarray]) -> None:
+    """One column in percent with no sign speaks for another that could be, and against a small one being decimals."""
+    sure = [name for name, verdict in verdicts.items() if verdict.units == ("percent",)]
+    sure += [
+        name for name in ("volatility", *_RATES) if name in reading.taken and _is_said_percent(reading.taken[name])
+    ]
+    for name, verdict in verdicts.items() if sure else ():
+        if verdict.units == ("decimal", "percent") and "could be" in verdict.seen and np.mean(bare[name] < 0.1) <= 0.2:
+            verdicts[name] = Verdict(("percent",), f"{_span(bare[name])} and {sure[0]} is in percent too")
+        elif verdict.units == ("decimal",) and name in _RATES and not verdict.seen:
+            if set(sure) & set(_RATES) or np.median(bare[name]) > 0.12:
+                seen = f"{_span(bare[name])}, which could be decimals, or percent as {sure[-1]} is"
+                verdicts[name] = Verdict(("decimal", "percent"), seen)
+            else:
+                verdict.seen = _span(bare[name])
+
+
+def _is_said_percent(taken: Taken) -> bool:
+    return taken.source.unit == "percent"
+
+
+def _settle_by_quotes(reading: Reading, open_ones: dict[str, Verdict]) -> list[str]:
+    """Takes the units in which the table's own prices come out, and returns the keys that stay in doubt."""
+    divisors = FRACTIONS | SPANS
+    trials = [
+        dict(zip(open_ones, units, strict=True)) for units in product(*(each.units for each in open_ones.values()))
+    ]
+    misfit = misfit_to_quotes(reading) if open_ones else None
+    if misfit is None:
+        return list(open_ones)
+    misfits = [misfit({name: divisors[unit] for name, unit in trial.items()}) for trial in trials]
+    least, best = min(misfits), trials[int(np.argmin(misfits))]
+    left = []
+    for name, unit in best.items():
+        rival = min(value for value, trial in zip(misfits, trials, strict=True) if trial[name] != unit)
+        if least < 0.25 and rival > 3 * least + 0.05:
+            _apply(reading, name, unit, "only so do the table's own prices come out")
+        else:
+            left.append(name)
+    return left
+
+
+def _apply(reading: Reading, name: str, unit: str, why: str) -> None:
+    taken = reading.taken[name]
+    if unit not in ("decimal", "years"):
+        rows = _is_usual(reading) if name == "volatility" else np.ones(len(reading.table), bool)
+        scaled = in_unit(taken.cells, KEYS[name], unit).numbers
+        taken.cells = replace(taken.cells, numbers=np.where(rows, scaled, taken.cells.numbers))
+    if why or not taken.exact:
+        taken.source = replace(taken.source, unit=unit)
+        taken.how.append(_IN_WORDS.get(unit, f"in {unit}") + (f", since {why}" if why else ""))
+
+
+def _count_days_by_convention(reading: Reading) -> None:
+    """Under a `day_count`, 30 days are not always 30/365 of a year."""
+    taken = reading.taken.get("maturity")
+    if taken and taken.source.unit == "days" and reading.holder("day_count") and not taken.cells.codes.any():
+        days, codes = np.unique(np.round(taken.cells.numbers * SPANS["days"], 9), return_inverse=True)
+        taken.cells = Cells.of_values(
+            np.where(np.isnan(days), -1, np.arange(len(days)))[codes], [Tenor(count, "days") for count in days.tolist()]
+        )
