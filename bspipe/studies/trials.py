@@ -43,7 +43,7 @@ def take_settings(table: CaseTable, solvers: Solvers) -> None:
 def blame_the_solvers(checked: Checked, place: str) -> None:
     """A solver that none of its rows can be given to is a mistake in the config, whatever else the study holds."""
     unused = checked.solvers.keys() - {cases["method"] for cases in checked.ready}
-    rows = [int(cases.rows[0]) for cases in checked.refused if cases["method"] in unused]
+    rows = [int(cases.rows[0]) for cases in checked.refused if cases.get("method") in unused]
     if found := [f"{place}: {fault}" for row in rows for fault in checked.faults[row] if fault.startswith("solver ")]:
         raise ConfigError(*found)
 
