@@ -15,6 +15,7 @@ from harness import put_book
 import bspipe
 
 _ROOT = Path(__file__).parents[1]
+_RELEASE = "2484e08"
 _CONFIG = "studies:\n  book:\n    base: {method: fd, tolerance: 1e-3}\n    cases: book.csv\n"
 
 
@@ -72,4 +73,29 @@ def shipped_studies() -> Iterator[bool]:
             yield seconds < target
 
 
-PIPELINE = (scale, shipped_studies)
+def small_ladders() -> Iterator[bool]:
+    """Ten small ladders from config to report, beside the same run of the release. Both have compiled kernels."""
+    base = "{kind: put, exercise: american, spot: 100, maturity: 1, rate: 0.05, volatility: 0.2, method: fd}"
+    refine = "{space_steps: [50, 100, 200, 400], time_steps: [12, 24, 48, 96]}"
+    studies = [f"  l{at}: {{base: {base}, sweep: {{strike: [{90 + at}, 110]}}, refine: {refine}}}" for at in range(10)]
+    with tempfile.TemporaryDirectory() as name:
+        folder, seconds = Path(name), []
+        (folder / "release").mkdir()
+        archive = subprocess.check_output(["git", "archive", _RELEASE], cwd=_ROOT)
+        subprocess.run(["tar", "x"], input=archive, cwd=folder / "release", check=True)
+        for source in (folder / "release", _ROOT):
+            for count in (1, 10):
+                (project := Path(tempfile.mkdtemp(dir=folder))).joinpath("config.yaml").write_text(
+                    "\n".join(["studies:", *studies[:count]])
+                )
+                before = os.times()
+                _run(project / "config.yaml", project, PYTHONPATH=str(source))
+            after = os.times()
+            seconds.append(after.children_user + after.children_system - before.children_user - before.children_system)
+    ratio = seconds[0] / seconds[1]
+    print(f"ten small ladders: {seconds[1]:.1f} processor seconds against {seconds[0]:.1f} at {_RELEASE}: ", end="")
+    print(f"{ratio:.2f} times less, target 1.3, {'met' if ratio >= 1.3 else 'MISSED'}")
+    yield ratio >= 1.3
+
+
+PIPELINE = (scale, shipped_studies, small_ladders)

@@ -69,6 +69,10 @@ class Engine:
         """By their first outputs."""
         return {str(job.output[0]) for job in list(self.workflow.dag.needrun_jobs()) if job.output}
 
+    def jobs_ready(self) -> set[str]:
+        """Those that wait for nothing but a core."""
+        return {str(job.output[0]) for job in self.workflow.dag.ready_jobs if job.output}
+
     def around_execution(self, context: Callable[[], AbstractContextManager[None]]) -> None:
         """`onstart` and `onsuccess` are skipped in a module and when there is nothing to do, and belong to the host."""
         execute = self.workflow.execute

@@ -1,5 +1,7 @@
 """Where things lie in a working directory, as the rules name them. A module's prefix goes before results/ and logs/."""
 
+import hashlib
+import os
 from pathlib import Path
 
 CONFIG_VARIABLE = "BSPIPE_CONFIG"  # how `bspipe run` names a file that Snakemake's own reader must not see
@@ -22,6 +24,15 @@ OUTPUTS = {
 def output_of(rule: str, **wildcards: str) -> str:
     """The first, by which a job is known."""
     return OUTPUTS[rule][0].format(**wildcards)
+
+
+def request_path(rule: str, output: Path) -> Path:
+    """A cluster job works this out for itself."""
+    return SCRATCH / "requests" / f"{rule}-{path_digest(output)}.pickle"
+
+
+def path_digest(path: Path) -> str:
+    return hashlib.sha256(os.fsencode(path)).hexdigest()[:16]
 
 
 def job_folder(results: Path, study: str) -> Path:

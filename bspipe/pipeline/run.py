@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import logging
 import math
 import os
@@ -17,7 +16,7 @@ from typing import TYPE_CHECKING, Any
 
 from bspipe.inputs.errors import ConfigError
 from bspipe.pipeline.engine import Engine
-from bspipe.pipeline.layout import OUTPUTS, SCRATCH, output_of
+from bspipe.pipeline.layout import OUTPUTS, SCRATCH, output_of, path_digest, request_path
 from bspipe.pipeline.saying import INTERRUPTED, say
 
 if TYPE_CHECKING:
@@ -91,13 +90,12 @@ class Run:
 
         def command(wildcards: Any, threads: int) -> str:
             given = dict(wildcards.items())
-            output = str(self.engine.place(output_of(rule, **given)))
-            request = SCRATCH / "requests" / f"{rule}-{_short_digest(output)}.pickle"
+            requests = [request_path(rule, self.engine.place(output_of(rule, **given)))]
             if self.is_planning and self.engine.is_starting_jobs:
                 with _refusals():
-                    if not self.session.hand_over(rule, given, request):
-                        return "true"
-            return f"{self._python()} -m bspipe.pipeline.worker {request} {threads}"
+                    requests = self.session.hand_over(rule, given)
+            words = " ".join(map(str, [threads, *requests]))
+            return f"{self._python()} -m bspipe.pipeline.worker {words}" if requests else "true"
 
         return command
 
@@ -124,7 +122,7 @@ class Run:
         python, home = sys.executable, _PACKAGE.parent
         if self.engine.uses_conda:
             # The package's own folder may be a site-packages, whose libraries would hide the environment's.
-            python, home = "python", (SCRATCH / "packages" / _short_digest(str(_PACKAGE))).absolute()
+            python, home = "python", (SCRATCH / "packages" / path_digest(_PACKAGE)).absolute()
             if self.engine.is_starting_jobs:
                 home.mkdir(parents=True, exist_ok=True)
                 with suppress(FileExistsError):
@@ -144,10 +142,6 @@ class Run:
                     self._session.stop()
                     if not interrupted.is_set() and (succeeded or self.engine.workflow.scheduler):
                         self._session.finish(succeeded)
-
-
-def _short_digest(text: str) -> str:
-    return hashlib.sha256(os.fsencode(text)).hexdigest()[:16]
 
 
 @contextmanager

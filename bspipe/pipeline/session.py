@@ -10,7 +10,7 @@ from snakemake.io import ancient
 from bspipe.pipeline.configs import RunConfig
 from bspipe.pipeline.engine import Engine
 from bspipe.pipeline.failures import Explainer
-from bspipe.pipeline.layout import OUTPUTS, output_of
+from bspipe.pipeline.layout import OUTPUTS, output_of, request_path
 from bspipe.pipeline.locking import clear_leftovers, lock
 from bspipe.pipeline.outdated import mark_outdated
 from bspipe.pipeline.planning import plan_studies
@@ -18,10 +18,12 @@ from bspipe.pipeline.register import Register
 from bspipe.pipeline.saying import counted, say
 from bspipe.pipeline.steps import Step, Steps
 from bspipe.pipeline.terminal import show_progress, summarise
+from bspipe.pipeline.worker import receipt
 from bspipe.store.digests import source_digest
 from bspipe.store.storage import atomically
 
 _CLUSTER_JOB_SECONDS = 600.0  # worth a place in the queue
+_SMALL_STUDY = 10_000  # rows
 
 
 class Session:
@@ -38,7 +40,7 @@ class Session:
         self.steps = Steps(plans, results, Register(results, config))
         self.titles: dict[str, str] = {}
         self.solves: dict[str, Mapping[str, str]] = {}
-        self.requests: list[Path] = []
+        self.requests: set[Path] = set()
         self.stop_progress: Callable[[], None] | None = None
         engine.trust_stamps(self.titles)
         if engine.is_real:
@@ -64,17 +66,15 @@ class Session:
             return []  # compiling for other jobs' sake is no reason to solve this one again
         return needs if engine.forces_any else ancient(needs)
 
-    def hand_over(self, rule: str, wildcards: Mapping[str, str], path: Path) -> bool:
-        """Writes the request of a job that is about to start; False if it has nothing to do."""
+    def hand_over(self, rule: str, wildcards: Mapping[str, str]) -> list[Path]:
+        """For a job that is about to start: its request, if it has work, and those that its worker may go on to."""
         self.start()
-        step = self._step(rule, wildcards)
-        if (request := step.request()) is None:
-            return False
-        with atomically() as staging, staging(path).open("wb") as file:
-            pickle.dump({stage: source_digest(stage) for stage in step.stages}, file)
-            pickle.dump(request, file, pickle.HIGHEST_PROTOCOL)
-        self.requests.append(path)
-        return True
+        own, waiting = self._request(rule, wildcards), []
+        if rule in ("aggregate", "draw_page") and self._is_small(wildcards["study"]):
+            ready = self.engine.jobs_ready()
+            names = [name for name in self.steps.plans if self.engine.named(output_of(rule, study=name)) in ready]
+            waiting = [self._request(rule, {"study": name}) for name in filter(self._is_small, names)]
+        return [path for path in dict.fromkeys([own, *waiting]) if path and (path == own or not receipt(path).exists())]
 
     def start(self) -> None:
         if self.stop_progress is None:
@@ -91,6 +91,7 @@ class Session:
         if not self.engine.workflow.remote_execution_settings.immediate_submit:
             for path in self.requests:
                 path.unlink(missing_ok=True)
+                receipt(path).unlink(missing_ok=True)
 
     def finish(self, succeeded: bool) -> None:
         steps, index = self.steps, self.engine.place(output_of("draw_index"))
@@ -113,3 +114,19 @@ class Session:
 
     def _step(self, rule: str, wildcards: Mapping[str, str]) -> Step:
         return getattr(self.steps, rule)(**wildcards)
+
+    def _is_small(self, study: str) -> bool:
+        return self.steps.plans[study].study.size <= _SMALL_STUDY
+
+    def _request(self, rule: str, wildcards: Mapping[str, str]) -> Path | None:
+        path = request_path(rule, self.engine.place(output_of(rule, **wildcards)))
+        if path not in self.requests:
+            step = self._step(rule, wildcards)
+            if (request := step.request()) is None:
+                return None
+            receipt(path).unlink(missing_ok=True)
+            with atomically() as staging, staging(path).open("wb") as file:
+                pickle.dump({stage: source_digest(stage) for stage in step.stages}, file)
+                pickle.dump(request, file, pickle.HIGHEST_PROTOCOL)
+            self.requests.add(path)
+        return path

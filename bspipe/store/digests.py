@@ -34,7 +34,7 @@ def source_digest(stage: str) -> str:
 def pin_code(planned: Mapping[str, str]) -> None:
     """Before a step imports its code: these stages must have the digests that it was planned under."""
     for stage, expected in planned.items():
-        _pinned[stage] = _edit_times(stage)
+        _pinned.setdefault(stage, _edit_times(stage))
         if source_digest(stage) != expected:
             raise CodeChangedError(stage)
 

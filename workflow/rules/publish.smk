@@ -14,6 +14,7 @@ rule aggregate:
         "logs/aggregate/{study}.tsv"
     wildcard_constraints:
         study=RUN.studies,
+    priority: 1
     localrule: True
     conda:
         "../envs/bspipe.yaml"
@@ -85,10 +86,10 @@ rule check_expectations:
         "logs/check_expectations/all.log",
     benchmark:
         "logs/check_expectations/all.tsv"
+    retries: 0
     localrule: True
     conda:
         "../envs/bspipe.yaml"
-    retries: 0
     params:
         worker=RUN.worker("check_expectations"),
     shell:

@@ -32,9 +32,9 @@ rule solve:
     wildcard_constraints:
         study=RUN.studies,
         job="[0-9a-f]{16}",
+    priority: 2
     conda:
         "../envs/bspipe.yaml"
-    priority: 1
     resources:
         mem_mb=RUN.memory_mb,
         runtime=RUN.minutes,
