@@ -31,7 +31,9 @@ def test_each_form_holds_and_fails_at_the_finest_level_and_an_edit_solves_nothin
 
 
 def test_a_series_overrides_or_lifts_what_the_study_expects(project):
-    series = "a: {}, b: {scheme: implicit, expect: {error: 0.1}}, c: {scheme: implicit, strike: 101, expect: {error: ~}}"
+    series = (
+        "a: {}, b: {scheme: implicit, expect: {error: 0.1}}, c: {scheme: implicit, strike: 101, expect: {error: ~}}"
+    )
     series += ", d: {method: analytic, refine: {}, expect: {price: 1}}"
     met, _ = judged(project, LADDER, f"series: {{{series}}}", "expect: {error: 3e-3, verdict: converging}")
     assert met == {"error all but b and c": True, "verdict": True, "error b": True, "price d": False}

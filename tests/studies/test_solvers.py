@@ -94,7 +94,9 @@ def test_an_edit_reruns_its_solvers_rows_and_keeps_their_ids(project):
 
 def test_solvers_may_stand_in_an_included_file_and_the_page_says_what_they_ignore(project):
     (project.folder / "lib").mkdir()
-    (project.folder / "lib/mine.py").write_text(f"def price(kind, spot, strike, maturity, rate, volatility): return {EXACT}")
+    (project.folder / "lib/mine.py").write_text(
+        f"def price(kind, spot, strike, maturity, rate, volatility): return {EXACT}"
+    )
     (project.folder / "lib/solvers.yaml").write_text("solvers: {mine: {python: 'mine.py:price'}}")
     study = f"base: {{{BASE}, exercise: american}}, cases: [{{method: mine}}, {{method: integral}}]"
     project.write(f"include: lib/solvers.yaml\nstudies: {{s: {{{study}}}}}").solve()
