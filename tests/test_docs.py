@@ -2,11 +2,13 @@
 
 import re
 import runpy
+import shutil
 from pathlib import Path
 
 import pytest
 
 import bspipe
+from bspipe.store.storage import read_json
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "config/README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -23,13 +25,18 @@ def test_page(page, project):
     assert GENERATE["regenerated"](text) == text, "run make generated"
     for target in re.findall(r"\]\(([^)#]+)", text):
         assert (page.parent / target).exists(), target
+    names = {}
     for program in blocks(page, "python"):
-        exec(program, {})
+        exec(program, names)
+        if saved := re.match(r"# (\w+\.py)\n", program):
+            (project.folder / saved[1]).write_text(program)
+    shutil.copy(ROOT / "examples/crank_nicolson/solver.py", project.folder)
     for table in blocks(page, "csv"):
         (project.folder / "book.csv").write_text(table)
     for config in blocks(page, "yaml"):
         project.write(config).solve()
         assert set(bspipe.load(project.results, project.plan()[0].study.name)["status"]) == {"ok"}
+        assert read_json(project.plan()[0].assembly.folder / "study.json")["outcome"] != "failed"
 
 
 @pytest.mark.parametrize("contract", GENERATE["CONTRACTS"])
