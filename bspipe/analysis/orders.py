@@ -146,6 +146,7 @@ class _Ladders:
             "extrapolated": limit[twin],
             "error_estimate": bar[twin],
             "verdict": verdict[rungs.ladder],
+            "change": every.per_rung(whole.change, size)[twin],
             "ladder": rungs.ladder,
             "finest": np.isin(np.arange(size), np.where(grid.rung[:, -1] < 0, self.tops, grid.rung[:, -1])),
             "decisive": rungs.decisive,

@@ -6,21 +6,26 @@ from bspipe.analysis.view import StudyView
 from bspipe.report.expectations import expectation_tables
 from bspipe.report.figures.canvas import Drawn
 from bspipe.report.figures.curves import curve_figures
+from bspipe.report.figures.grids import grid_figures
 from bspipe.report.figures.ladders import ladder_figures
 from bspipe.report.figures.maps import map_figures
+from bspipe.report.figures.paths import path_figures
 from bspipe.report.figures.smiles import smile_figures
 from bspipe.report.figures.sweeps import sweep_figures
-from bspipe.report.tables import Table, attention_tables, ladder_tables, result_tables
+from bspipe.report.ladder_tables import ladder_tables
+from bspipe.report.tables import Table, attention_tables, result_tables
 
 # In the order of the page. Figures of one section are shown together, where the first of them comes.
 PARTS: tuple[Callable[[StudyView], Iterable[Drawn | Table]], ...] = (
     expectation_tables,
     attention_tables,
+    grid_figures,
     ladder_figures,
     ladder_tables,
     smile_figures,
     curve_figures,
     map_figures,
+    path_figures,
     sweep_figures,
     result_tables,
 )

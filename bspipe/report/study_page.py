@@ -2,7 +2,6 @@
 
 import base64
 import gzip
-from collections import Counter
 from itertools import accumulate
 from pathlib import Path
 from typing import Any
@@ -10,8 +9,7 @@ from typing import Any
 import yaml
 
 from bspipe.analysis.view import StudyView
-from bspipe.analysis.wording import plain, shortened, small, words
-from bspipe.cases.errors import listed
+from bspipe.analysis.wording import plain, shortened
 from bspipe.pricing.vocabulary import KEYS
 from bspipe.report.contents import contents
 from bspipe.report.manifests import page_manifest
@@ -36,7 +34,7 @@ def write_page(folder: Path, report: Path, stamp: str) -> None:
         drawn = {f"{assets}/{figure.name}-{digest(figure.svg)[:6]}.svg": figure for figure in section}
         files |= {path: figure.svg for path, figure in drawn.items()}
         sections.append({"anchor": f"figures-{len(sections)}", "title": section[0].section, "figures": drawn})
-    card = _card(study) | {"thumbnail": None}
+    card = _card(study.record)
     written = yaml.dump(
         {"studies": {folder.name: study.record["study"]}},
         Dumper=_Plain,
@@ -89,22 +87,10 @@ def _resolved(study: StudyView) -> dict[str, str]:
     return found
 
 
-def _card(study: StudyView) -> dict[str, Any]:
-    results, finest = study.results, study.finest
-    products, methods = (results[name].dropna().unique().tolist() for name in ("product", "method"))
-    ran = [f"{listed(map(words, products), 'and')} by {listed([words(m) for m in methods if m != 'auto'], 'and')}"]
-    ran += [f"over {listed(map(words, study.swept), 'and')}"] if study.swept else []
-    ran += [f"refining {listed(map(words, study.refined), 'and')}"] if study.refined else []
-    verdicts = Counter(results.loc[results["level"] == 0, "verdict"].dropna()) if study.refined else Counter()
-    measured = (
-        finest["error"].abs().where((finest["method"] != "analytic") | (finest["reference_method"] != "analytic"))
-    )
-    sizes = measured.fillna(finest["error_estimate"])
+def _card(record: dict[str, Any]) -> dict[str, Any]:
+    """What the index says of a study."""
     return {
-        **{name: study.record[name] for name in ("name", "title", "rows", "statuses")},
-        "ran": ", ".join(ran),
-        "verdicts": dict(verdicts.most_common()),
-        "worst": small(float(sizes.max())),
-        "worst_is_estimate": bool(sizes.max() > 0 and not measured.max() >= sizes.max()),
-        "attention": study.record["rows"] - study.record["statuses"].get("ok", 0),
+        **{name: record[name] for name in ("name", "title", "description", "tags", "rows", "outcome")},
+        "priced": shortened(record["priced"][0], 110),
+        "finding": next(iter(record["findings"]), ""),
     }

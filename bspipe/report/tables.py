@@ -11,7 +11,7 @@ import pyarrow as pa
 from bspipe.analysis.view import StudyView
 from bspipe.analysis.wording import is_missing, plain, shortened, small, within
 from bspipe.cases.settings import GREEKS, GREEKS_PER_ASSET, RESOLUTION
-from bspipe.report.exports import as_csv, as_latex, as_markdown
+from bspipe.report.exports import as_csv
 
 _MOST_SHOWN = 500
 _MOST_EXPORTED = 10_000
@@ -36,6 +36,8 @@ def _text(name: str, row: dict[str, Any]) -> str:
     value = row[name]
     if is_missing(value):
         return ""
+    if isinstance(value, str):
+        return shortened(value, 400 if name == "message" else 60)
     if name in ("price", "extrapolated", "reference"):
         bar = next((abs(row[key]) for key in ("error_estimate", "error") if not is_missing(row.get(key))), np.nan)
         return within(value, bar if name == "price" else bar / 10)
@@ -44,7 +46,7 @@ def _text(name: str, row: dict[str, Any]) -> str:
     if name == "observed_order":
         return f"{value:.2f}"
     digits = 2 if name == "seconds" else 4 if name in (*GREEKS, *GREEKS_PER_ASSET) else 6
-    return shortened(plain(value, digits), 400 if name == "message" else 60)
+    return shortened(plain(value, digits), 60)
 
 
 def table_of(name: str, title: str, note: str, rows: pd.DataFrame, columns: list[str]) -> Table:
@@ -63,10 +65,11 @@ def table_of(name: str, title: str, note: str, rows: pd.DataFrame, columns: list
     return table
 
 
-def _stored_csv(study: StudyView, table: Table, name: str) -> Table:
+def with_stored_csv(study: StudyView, table: Table, name: str) -> Table:
     """The download is the stored table, with all its columns."""
-    table.files["csv"] = as_csv(study.head(name, _MOST_EXPORTED))
-    if len(study.results) > _MOST_EXPORTED:
+    head = study.head(name, _MOST_EXPORTED + 1)
+    table.files["csv"] = as_csv(head.slice(0, _MOST_EXPORTED))
+    if len(head) > _MOST_EXPORTED:
         table.note += f" The CSV holds the first {_MOST_EXPORTED:,}; {name}.parquet holds them all."
     return table
 
@@ -81,17 +84,6 @@ def attention_tables(study: StudyView) -> Iterator[Table]:
         yield table_of("attention", "Rows that need attention", "", study.results[troubled], columns)
 
 
-def ladder_tables(study: StudyView) -> Iterator[Table]:
-    if study.holds("convergence"):
-        note = "The error is the price less the reference. The order is measured from the level before."
-        measured = ["price", "error", "observed_order", "max_error", "extrapolated", "error_estimate", "seconds"]
-        columns = ["series", *study.naming, *study.refined, *measured, "reference_method", "verdict"]
-        table = table_of("convergence", "Convergence table", note, study.results, columns)
-        cells = (table.headings, table.rows, table.numeric)
-        table.files |= {"tex": as_latex(*cells), "md": as_markdown(*cells)}
-        yield _stored_csv(study, table, "convergence")
-
-
 def result_tables(study: StudyView) -> Iterator[Table]:
     priced = ["implied_volatility", "price", "error_estimate", "error", "relative_error", "reference_method"]
     steps = study.refined or RESOLUTION
@@ -102,4 +94,4 @@ def result_tables(study: StudyView) -> Iterator[Table]:
         yield table_of("worst", "Worst cases", note, study.finest.loc[size.nlargest(_WORST).index], columns)
     note = "Each ladder's finest level; the CSV has every level." if study.refined else ""
     rows = study.finest if study.refined else study.results
-    yield _stored_csv(study, table_of("results", "Results", note, rows, columns), "results")
+    yield with_stored_csv(study, table_of("results", "Results", note, rows, columns), "results")

@@ -3,6 +3,7 @@
 import io
 import math
 import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,9 +19,9 @@ from bspipe.analysis.wording import axis_label, plain
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999933")
 GREY = "#707780"
-MOST_LINES = 12
+MOST_LINES = 10
 _MARKERS = "osD^vP<X"
-_DASHES = ("-", "--", ":", "-.")
+_DASHES = ("-", "--", "-.", ":")
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 matplotlib.rcParams.update(
@@ -31,6 +32,7 @@ matplotlib.rcParams.update(
         "font.sans-serif": ["DejaVu Sans", "Helvetica", "Arial"],
         "font.size": 9.5,
         "axes.titlesize": 9.5,
+        "axes.titley": 1.0,  # to place a title by itself, Matplotlib measures every tick
         "axes.spines.top": False,
         "axes.spines.right": False,
         "axes.formatter.useoffset": False,
@@ -55,12 +57,13 @@ class Drawn:
 class Canvas:
     """One figure of one or more panels. Its legend goes below, where it covers no data."""
 
-    def __init__(self, x: str, y: str, panels: int = 1, projection: str | None = None) -> None:
+    def __init__(self, x: str, y: str, panels: int = 1, projection: str | None = None, share_y: bool = False) -> None:
         rows, columns = -(-panels // 2), min(panels, 2)
-        self.figure = Figure((5.2, 3.5 if panels == 1 else 0.6 + 1.9 * rows))
-        self.panels: list[Any] = [
-            self.figure.add_subplot(rows, columns, at + 1, projection=projection) for at in range(panels)
-        ]
+        self.figure = Figure((5.2, 3.5 if rows == 1 else 0.5 + 1.9 * rows))
+        self.panels: list[Any] = []
+        for at in range(panels):
+            shared = self.panels[0] if share_y and at else None
+            self.panels.append(self.figure.add_subplot(rows, columns, at + 1, projection=projection, sharey=shared))
         self.axes = self.panels[0]
         self.bar: Any = None
         self.entries: dict[str, Any] = {}
@@ -76,18 +79,21 @@ class Canvas:
         if label:
             self.entries.setdefault(label, artist)
 
-    def logarithmic(self, which: str, ticks: Any = None) -> None:
-        for axes in self.panels:
+    def logarithmic(self, which: str, ticks: Any = None, panels: Iterable[int] | None = None) -> None:
+        for axes in self.panels if panels is None else [self.panels[at] for at in panels]:
             for letter in which:
                 axis, (low, high) = getattr(axes, f"{letter}axis"), getattr(axes.dataLim, f"interval{letter}")
                 if not 0 < high < np.inf:
                     continue
                 axes.set(**{f"{letter}scale": "log"})
-                if low > 0 and high < 4 * low:
+                alone = len(getattr(axes, f"get_shared_{letter}_axes")().get_siblings(axes)) == 1
+                if alone and low > 0 and high < 4 * low:
                     axes.set(**{f"{letter}lim": (math.sqrt(low * high) / 2.5, math.sqrt(low * high) * 2.5)})
                 axis.set_minor_locator(NullLocator())
-                narrow = low > 0 and high < 30 * low
-                axis.set_major_locator(LogLocator(subs=(1, 2, 5) if narrow else (1,), numticks=9))
+                narrow = alone and low > 0 and high < 30 * low
+                axis.set_major_locator(
+                    LogLocator(subs=(1, 2, 5) if narrow else (1,), numticks=9 if len(self.panels) == 1 else 6)
+                )
                 axis.set_major_formatter(FuncFormatter(_power_of_ten))
                 if (
                     letter == "x"
@@ -116,8 +122,15 @@ class Canvas:
             1 - (0.55 + _label_width(self.bar.yaxis) + 0.25 if self.bar else 0.25) / width,
         )
         bottom, top = (below + legend_height) / height, 1 - 0.28 / height
+        labelled, titled = bool(self.axes.get_xlabel()), bool(self.axes.get_title())
         gap = ticks / ((right - left) * width - ticks) * 2
-        self.figure.subplots_adjust(left, bottom, right, top, wspace=gap, hspace=0.62 + slanted * 0.5)
+        self.figure.subplots_adjust(
+            left, bottom, right, top, wspace=gap, hspace=0.3 + 0.22 * (labelled + titled) + slanted * 0.5
+        )
+        for axes in self.panels:  # as for the titles
+            box = axes.get_position()
+            axes.xaxis.set_label_coords(0.5, -(below - 0.27) / (box.height * height))
+            axes.yaxis.set_label_coords(-ticks / (box.width * width), 0.5)
         if self.bar:
             self.bar.set_position((right + 0.025, bottom, 0.028, top - bottom))
 
@@ -151,19 +164,41 @@ def _power_of_ten(value: float, position: object) -> str:
     return power if math.isclose(float(lead), 1) else f"{float(lead):g}×{power}"
 
 
+def nth_style(place: int) -> dict[str, Any]:
+    turn = place // len(COLOURS)
+    return {
+        "color": COLOURS[place % len(COLOURS)],
+        "linestyle": _DASHES[(place + turn) % len(_DASHES)],
+        "marker": _MARKERS[(place + turn) % len(_MARKERS)],
+    }
+
+
 class Styles:
-    """A series has one colour on the whole page, and its cases differ by dash and marker. With no series, cases take
-    the colours."""
+    """No two lines differ by colour alone. A series keeps its colour and marker over the page, and its cases differ by
+    dash and by whether the marker is filled. With no series, the cases take all of these."""
 
     def __init__(self, study: StudyView) -> None:
         self.series, self.cases = study.series if len(study.series) > 1 else [], dict[str, int]()
+        self.alone = len(study.finest) == 1
 
     def __call__(self, row: Any, case: str, markers: bool = True) -> dict[str, Any]:
+        """Without `markers`, for a curve of many points, only a few are marked."""
         place = self.cases.setdefault(case, len(self.cases))
-        colour = self.series.index(row["series"]) if self.series else place
-        variant = place + colour // len(COLOURS) if self.series else place // len(COLOURS)
-        marker = _MARKERS[(colour + variant) % len(_MARKERS)] if markers else None
-        return {"color": COLOURS[colour % len(COLOURS)], "linestyle": _DASHES[variant % len(_DASHES)], "marker": marker}
+        own = self.series.index(row["series"]) if self.series else place
+        style = nth_style(own)
+        if self.series and case:
+            style |= {
+                "linestyle": _DASHES[place % len(_DASHES)],
+                "fillstyle": "none" if place // len(_DASHES) % 2 else "full",
+            }
+        if not markers:
+            style |= {"marker": None} if self.alone else {"markevery": (0.03 + 0.17 * (0.38 * own % 1), 0.2)}
+        return style
+
+
+def left_out(shown: int, total: int, things: str) -> str:
+    """What a caption must add if not everything is drawn."""
+    return f" {shown} of the {total:,} {things} are drawn." if total > shown else ""
 
 
 def sizes(values: pd.Series) -> pd.Series:

@@ -1,80 +1,189 @@
-"""Error against resolution, and against time spent."""
+"""Error against resolution and against time spent, for the price and for every other measure."""
 
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
+from bspipe.analysis.orders import SOUND
 from bspipe.analysis.view import StudyView
-from bspipe.analysis.wording import axis_label, words
-from bspipe.report.figures.canvas import GREY, MOST_LINES, Canvas, Drawn, Styles, size_label, sizes
+from bspipe.analysis.wording import axis_label, measure_name, words
+from bspipe.cases.errors import listed
+from bspipe.report.figures.canvas import GREY, MOST_LINES, Canvas, Drawn, Styles, left_out, nth_style
 
-_SECTION = "Convergence"
+SECTION = "Convergence"
+_MOST_PANELS = 4
+_KINDS = {
+    "error": "the error against the reference",
+    "bar": "a simulation's error bar",
+    "estimate": "the solver's estimate of its error",
+    "change": "the change from the level before, as there is no reference",
+    "share": "the change from the level before, with the other key at its finest",
+}
 
 
 def ladder_figures(study: StudyView) -> Iterator[Drawn]:
     if not study.refined or study.finest.empty:
         return
-    results = study.results[study.results["price"].notna()]
-    error = "error" if sizes(results["error"]).notna().any() else "error_estimate"
-    by_measure: dict[str, list[pd.DataFrame]] = {}
-    for _, rows in results.groupby("series", dropna=False, sort=False):
-        by_measure.setdefault(rows["along"].iloc[0], []).append(rows)
-    what = "The error against the reference" if error == "error" else "With no reference, the estimated error"
-    if len(by_measure) > 1:
-        yield from _figure(study, results, "seconds", error, f"{what}, by time spent: lower left is better.")
-    for measure, parts in by_measure.items():
-        rows = pd.concat(parts)
-        yield from _figure(study, rows, measure, error, f"{what}, by {words(measure)}.")
-        if (rows["method"] == "monte_carlo").all() and error == "error":
-            yield from _figure(study, rows, measure, "error_estimate", "The half-width of the 95% interval.")
-        yield from _figure(study, rows, measure, "max_error", "The largest error over the mesh's inner nodes.")
-    if len(by_measure) == 1:
-        yield from _figure(study, results, "seconds", error, f"{what}, by time spent: lower left is better.")
-
-
-def _figure(study: StudyView, rows: pd.DataFrame, x: str, y: str, caption: str) -> Iterator[Drawn]:
-    rows = rows.assign(size=sizes(rows[y])).dropna(subset=["size", x])
-    if rows.empty:
-        return
-    canvas, styles = Canvas(axis_label(x), size_label(y)), Styles(study)
-    if rows["ladder"].nunique() <= MOST_LINES:
-        for _, ladder in rows.groupby("ladder"):
-            first = ladder.iloc[0]
-            canvas.line(ladder[x], ladder["size"], study.label(first), **styles(first, study.case_label(first)))
+    points = _points(study)
+    main = "implied_volatility" if study.has("implied_volatility") else "price"
+    prices = points[points["measure"] == main]
+    if (prices["kind"] == "share").any():
+        yield from _by_resolution(study, prices, prices["along"].unique().tolist())
     else:
-        caption += " Lines are the median over the cases; bands reach the worst."
-        for _, alike in list(rows.groupby("series", dropna=False, sort=False))[:MOST_LINES]:
-            levels, first = alike.groupby("level"), alike.iloc[0]
-            style = styles(first, "")
-            canvas.line(levels[x].median(), levels["size"].median(), study.case_label(first, ["series"]), **style)
-            band = (levels[x].median(), levels["size"].median(), levels["size"].max())
-            canvas.axes.fill_between(*band, color=style["color"], alpha=0.15, linewidth=0)
-    if x == "tolerance":
-        ends = [rows[x].min(), rows[x].max()]
-        canvas.line(ends, ends, "the tolerance", color=GREY, linestyle="--", linewidth=1)
-    elif x != "seconds":
-        _add_slopes(canvas, rows, x)
-    canvas.logarithmic(
-        "y" if x == "level" or rows[x].min() <= 0 else "xy", None if x == "seconds" else np.unique(rows[x])
+        for along, rows in prices.groupby("along", sort=False):
+            yield from _by_resolution(study, rows, [along])
+        yield from _by_time(study, prices)
+    yield from _other_measures(study, points[~points["measure"].isin([main, "price"])])
+
+
+def _points(study: StudyView) -> pd.DataFrame:
+    """The levels worth a point, each with the `size` of its error and what `kind` of size that is."""
+    orders = study.orders
+    crossed = orders.duplicated(["row", "measure"], keep=False)
+    rows = study.results.iloc[orders["row"]].set_axis(orders.index)
+    ladders = orders.groupby(["ladder", "measure"], sort=False)
+    barred = ladders["error_estimate"].transform("count") > 1
+    kinds = {
+        "bar": (barred & (rows["method"] == "monte_carlo"), orders["error_estimate"]),
+        "share": (crossed, orders["change"]),
+        "error": (ladders["error"].transform("count") > 0, orders["error"]),
+        "estimate": (barred & (orders["along"] == "tolerance"), orders["error_estimate"]),
+    }
+    conditions, sizes = zip(*kinds.values(), strict=True)
+    points = orders.assign(
+        kind=np.select(conditions, list(kinds), "change"),
+        size=np.abs(np.select(conditions, sizes, orders["change"])),
+        x=np.select(
+            [orders["along"] == name for name in study.refined],
+            [_numbers(rows, name) for name in study.refined],
+            np.nan,
+        ),
+        seconds=rows["seconds"],
+        blur=rows["reference_error_estimate"],
     )
-    yield canvas.finish(_SECTION, f"{y}-by-{x}", caption)
+    points = points[points["decisive"] & (points["verdict"] != "exact") & (points["x"] > 0)]
+    points = points[points["size"] > 1e-13 * points["value"].abs()].drop_duplicates(["ladder", "measure", "x"])
+    return points[points.duplicated(["ladder", "measure"], keep=False)]
 
 
-def _add_slopes(canvas: Canvas, rows: pd.DataFrame, x: str) -> None:
-    """Each declared order, drawn a little above the ladders that declare it."""
-    for dash, (order, alike) in zip(
-        ((0, (6, 3)), (0, (1, 2)), (0, (6, 2, 1, 2))),
-        rows.groupby((2 * rows["declared_order"]).round() / 2),
-        strict=False,
-    ):
-        ends = np.array([alike[x].min(), alike[x].max()], float)
-        level = 2 * (alike["size"] * (alike[x] / ends[0]) ** order).quantile(0.75)
-        canvas.line(
-            ends,
-            level * (ends / ends[0]) ** -order,
-            f"slope of order {order:g}",
-            color=GREY,
-            linestyle=dash,
-            linewidth=1,
+def _numbers(rows: pd.DataFrame, name: str) -> np.ndarray:
+    return rows[name].to_numpy(float) if name in rows else np.full(len(rows), np.nan)
+
+
+def _what(points: pd.DataFrame) -> str:
+    return listed([_KINDS[kind] for kind in points["kind"].unique()])
+
+
+def _draw(study: StudyView, canvas: Canvas, points: pd.DataFrame, x: str, styles: Styles, panel: int = 0) -> str:
+    """A line for each ladder, or if they are many for each series. Returns what the caption must then add."""
+    if points["ladder"].nunique() <= MOST_LINES:
+        for _, ladder in points.groupby("ladder"):
+            first = study.results.loc[ladder["row"].iloc[0]]
+            canvas.line(ladder[x], ladder["size"], study.label(first), panel, **styles(first, study.case_label(first)))
+        return ""
+    series = list(points.groupby("series", dropna=False, sort=False))
+    for _, alike in series[:MOST_LINES]:
+        levels = alike.groupby(alike.groupby("ladder").cumcount(ascending=False))
+        first = study.results.loc[alike["row"].iloc[0]]
+        style, middle = styles(first, ""), (levels[x].median(), levels["size"].median())
+        canvas.line(*middle, study.case_label(first, ["series"]), panel, **style)
+        canvas.panels[panel].fill_between(*middle, levels["size"].max(), color=style["color"], alpha=0.15, linewidth=0)
+    return " Lines are the median over the cases; bands reach the worst." + left_out(MOST_LINES, len(series), "series")
+
+
+def _by_resolution(study: StudyView, points: pd.DataFrame, keys: list[str]) -> Iterator[Drawn]:
+    if points.empty:
+        return
+    canvas, styles = Canvas("", _size_label(points), len(keys), share_y=True), Styles(study)
+    for panel, along in enumerate(keys):
+        own = points[points["along"] == along]
+        note = _draw(study, canvas, own, "x", styles, panel)
+        canvas.panels[panel].set_xlabel(axis_label(along))
+        if along == "tolerance":
+            ends = [own["x"].min(), own["x"].max()]
+            canvas.line(ends, ends, "the tolerance", panel, color=GREY, linestyle="--", linewidth=1)
+        else:
+            _add_slopes(canvas, own, panel)
+    canvas.logarithmic("xy", np.unique(points["x"]) if len(keys) == 1 else None)
+    blur = points.loc[points["kind"] == "error", "blur"].median()
+    if (points["size"] < blur).any():
+        low, high = canvas.axes.get_ylim()
+        canvas.name(canvas.axes.axhspan(low, blur, color=GREY, alpha=0.12, linewidth=0), "below the reference's error")
+        canvas.axes.set_ylim(low, high)
+    advice = (
+        "Each point should lie under the dashed line."
+        if keys == ["tolerance"]
+        else (
+            "A sound ladder falls along a straight line, as steep as its order; a stalled one flattens, and an erratic one zigzags."
         )
+    )
+    caption = f"For {measure_name(points['measure'].iloc[0])}, {_what(points)}. {advice}{note}"
+    yield canvas.finish(SECTION, f"error-by-{keys[0]}", caption)
+
+
+def _size_label(points: pd.DataFrame) -> str:
+    kinds = set(points["kind"])
+    name = "|change|" if kinds <= {"change", "share"} else "error bar" if kinds <= {"bar", "estimate"} else "|error|"
+    return f"{name} (currency)" if points["measure"].iloc[0] == "price" else name
+
+
+def _by_time(study: StudyView, points: pd.DataFrame) -> Iterator[Drawn]:
+    if len(points := points[points["seconds"] > 0]):
+        canvas = Canvas("processor time per case (s)", _size_label(points))
+        note = _draw(study, canvas, points, "seconds", Styles(study))
+        canvas.logarithmic("xy")
+        caption = "The same errors against their cost. Lower left is better: read off the accuracy you need."
+        yield canvas.finish(SECTION, "error-by-seconds", caption + note)
+
+
+def _other_measures(study: StudyView, points: pd.DataFrame) -> Iterator[Drawn]:
+    """A panel for each measure that does not converge; if all do, one figure that shows them falling together."""
+    if points.empty:
+        return
+    points = points[points["along"] == points["along"].iloc[0]]
+    along, names = points["along"].iloc[0], points["measure"].unique().tolist()
+    troubled = points.loc[points["verdict"].notna() & ~points["verdict"].isin(SOUND), "measure"].unique().tolist()
+    if not troubled and len(names) > 2:
+        yield _together(points, along)
+        return
+    shown = (troubled or names)[:_MOST_PANELS]
+    canvas, styles = Canvas(axis_label(along), "", len(shown)), Styles(study)
+    for panel, name in enumerate(shown):
+        own = points[points["measure"] == name]
+        note = _draw(study, canvas, own, "x", styles, panel)
+        canvas.panels[panel].set_title(
+            f"{_size_label(own)} of {measure_name(name)}".replace("|error| of the mesh's ", "")
+        )
+    canvas.logarithmic("xy", np.unique(points["x"]) if len(shown) == 1 else None)
+    which = "The measures that do not converge everywhere" if troubled else "Beside the price"
+    caption = (
+        f"{which}: {_what(points[points['measure'].isin(shown)])}. A line that does not fall is the fault to mend."
+    )
+    yield canvas.finish(SECTION, "measures", caption + note + left_out(len(shown), len(troubled), "such measures"))
+
+
+def _together(points: pd.DataFrame, along: str) -> Drawn:
+    canvas = Canvas(axis_label(along), "error, as a share of the coarsest level's")
+    for at, (name, own) in enumerate(points.groupby("measure", sort=False)):
+        levels = own.groupby(own.groupby("ladder").cumcount(ascending=False))
+        worst = levels["size"].max()
+        canvas.line(
+            levels["x"].median(), worst / worst.iloc[-1], words(name) if name != "max_error" else name, **nth_style(at)
+        )
+    canvas.logarithmic("xy", np.unique(points["x"]))
+    over = ", the worst over the ladders" * (points["ladder"].nunique() > 1)
+    caption = f"For each other measure, {_what(points)}{over}. All should fall; the flattest is the last to settle."
+    return canvas.finish(SECTION, "measures", caption)
+
+
+def _add_slopes(canvas: Canvas, points: pd.DataFrame, panel: int) -> None:
+    """Each declared order, drawn a little above the ladders that declare it."""
+    dashes = ((0, (6, 3)), (0, (1, 2)), (0, (6, 2, 1, 2)))
+    declared = (2 * points.groupby("ladder")["declared_order"].transform("median")).round() / 2
+    way = -1 if points.groupby("ladder")["x"].diff().median() > 0 else 1  # a step's length falls as a count rises
+    for dash, (order, alike) in zip(dashes, points.groupby(declared), strict=False):
+        ends = np.array([alike["x"].min(), alike["x"].max()], float)
+        level = 2 * (alike["size"] / (alike["x"] / ends[0]) ** (way * order)).quantile(0.75)
+        style = {"color": GREY, "linestyle": dash, "linewidth": 1}
+        canvas.line(ends, level * (ends / ends[0]) ** (way * order), f"slope of order {order:g}", panel, **style)

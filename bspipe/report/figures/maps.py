@@ -1,15 +1,17 @@
 """Surfaces and maps: the output tables that have two dimensions."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.patches import Patch
+from matplotlib.path import Path
 
 from bspipe.analysis.view import StudyView, spread_over
 from bspipe.analysis.wording import axis_label, plain, words
-from bspipe.report.figures.canvas import COLOURS, Canvas, Drawn
+from bspipe.report.figures.canvas import COLOURS, Canvas, Drawn, left_out
 from bspipe.report.figures.curves import edges, rate_today, view_of
 
 _SECTION = "Surfaces and maps"
@@ -17,14 +19,22 @@ _SECTION = "Surfaces and maps"
 
 def map_figures(study: StudyView) -> Iterator[Drawn]:
     shown = spread_over(study.finest, 4)
+    some = left_out(len(shown), len(study.finest), "cases")
     for at, (row, table) in enumerate(study.tables("boundary", shown)):
         if "exercise" in table and table["exercise"].any():
-            yield _regions(study, row, table, at)
+            yield _noted(_regions(study, row, table, at), some)
     for at, (row, table) in enumerate(study.tables("profile", shown)):
         if {"spot_2", "average"} & set(table):
-            yield _value_map(study, row, table, at)
-    for at, (row, table) in enumerate(study.tables("surface", study.distinct(2))):
-        yield from _surface(study, row, table, at)
+            yield _noted(_value_map(study, row, table, at), some)
+    if study.holds("surface"):
+        every = study.distinct(50)
+        for at, (row, table) in enumerate(study.tables("surface", spread_over(every, 2))):
+            some = " Two of the cases are drawn." * (len(every) > 2)
+            yield from (_noted(figure, some) for figure in _surface(study, row, table, at))
+
+
+def _noted(figure: Drawn, note: str) -> Drawn:
+    return replace(figure, caption=figure.caption + note)
 
 
 def _about(study: StudyView, row: Any) -> str:
@@ -48,9 +58,10 @@ def _value_map(study: StudyView, row: Any, table: pd.DataFrame, at: int) -> Draw
     canvas = Canvas(axis_label("spot"), axis_label(second))
     filled = canvas.axes.contourf(grid.columns, grid.index, grid.clip(lower=0), 14, cmap="viridis")
     canvas.colour_bar(filled, axis_label("price"))
-    return canvas.finish(
-        _SECTION, f"value-map-{at + 1}", f"Today's price over the spot and the {words(second)}{_about(study, row)}."
+    caption = (
+        f"Today's price over the spot and the {words(second)}{_about(study, row)}. Close bands mean a large delta."
     )
+    return canvas.finish(_SECTION, f"value-map-{at + 1}", caption)
 
 
 def _regions(study: StudyView, row: Any, table: pd.DataFrame, at: int) -> Drawn:
@@ -58,10 +69,33 @@ def _regions(study: StudyView, row: Any, table: pd.DataFrame, at: int) -> Drawn:
     second = next(iter(grids.values()))[0]
     canvas = Canvas(axis_label("spot"), axis_label(second), len(grids))
     for axes, (time, (_, grid)) in zip(canvas.panels, grids.items(), strict=True):
-        axes.contourf(grid.columns, grid.index, grid, [0.5, 1.5], colors=[COLOURS[0]], alpha=0.55)
+        region = axes.contourf(grid.fillna(0).to_numpy(), [0.5, 1.5], colors=[COLOURS[0]], alpha=0.55)
+        nodes = grid.columns.to_numpy(), grid.index.to_numpy()
+        region.set_paths([smooth_outline(path, nodes) for path in region.get_paths()])
+        axes.set(xlim=nodes[0][[0, -1]], ylim=nodes[1][[0, -1]])
         axes.set_title(f"{plain(time, 3)} years from today")
     canvas.name(Patch(color=COLOURS[0], alpha=0.55), "exercise")
-    return canvas.finish(_SECTION, f"exercise-map-{at + 1}", f"Where exercise is best{_about(study, row)}.")
+    caption = f"Where exercise is best{_about(study, row)}. Look for how the region grows towards maturity."
+    return canvas.finish(_SECTION, f"exercise-map-{at + 1}", caption)
+
+
+def smooth_outline(path: Path, nodes: tuple[np.ndarray, np.ndarray]) -> Path:
+    """A staircase between nodes, given in their indices, as a smooth curve in their values.
+
+    Each corner is drawn towards its neighbours, but only along the mesh edge that the true boundary crosses, so every
+    node stays on its own side.
+    """
+    rings, last = [], np.array([len(axis) - 1 for axis in nodes])
+    for ring in path.to_polygons():
+        start = ring[:-1]
+        slack, ring = 0.49 * (start % 1 != 0), start
+        on_the_frame = ((start == 0) | (start == last)).any(axis=1, keepdims=True)
+        for _ in range(60):
+            pull = (np.roll(ring, 1, axis=0) + np.roll(ring, -1, axis=0)) / 2 - ring
+            ring = np.clip(ring + 0.7 * pull * ~on_the_frame, start - slack, start + slack)
+        points = np.column_stack([np.interp(ring[:, k], np.arange(len(axis)), axis) for k, axis in enumerate(nodes)])
+        rings.append(Path(np.vstack([points, points[:1]]), closed=True))
+    return Path.make_compound_path(*rings)
 
 
 def _surface(study: StudyView, row: Any, table: pd.DataFrame, at: int) -> Iterator[Drawn]:
@@ -93,10 +127,12 @@ def _surface(study: StudyView, row: Any, table: pd.DataFrame, at: int) -> Iterat
             )
             line = axes.plot(edge, boundary["time"].to_numpy(), heights, color=COLOURS[1], zorder=5, **style)[0]
             canvas.name(line, "exercise boundary" if x == "spot" else words(name))
-    yield canvas.finish(_SECTION, f"surface-{at + 1}", f"The price over {words(x)} and time{_about(study, row)}.")
+    caption = f"The price over {words(x)} and time{_about(study, row)}. It should be smooth but at maturity and events."
+    yield canvas.finish(_SECTION, f"surface-{at + 1}", caption)
     if x == "short_rate":
         rate = rate_today(row)
         canvas = Canvas(axis_label("time"), axis_label("price"))
         canvas.line(times, [np.interp(rate, part[x], part["price"]) for part in slices.values()], color=COLOURS[0])
         caption = f"The dirty price at a short rate of {plain(float(rate), 3)}{_about(study, row)}."
+        caption += " It should climb between coupons, and drop by each as it is paid."
         yield canvas.finish(_SECTION, f"price-over-time-{at + 1}", caption)

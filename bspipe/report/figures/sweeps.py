@@ -1,4 +1,4 @@
-"""Prices, errors and Greeks against what a study varies: lines, heat maps, or distributions when there are many."""
+"""Prices, errors and Greeks against what a study varies, as lines and heat maps."""
 
 from collections.abc import Iterator
 
@@ -7,195 +7,178 @@ import pandas as pd
 from matplotlib.colors import Normalize
 
 from bspipe.analysis.view import StudyView, spread_over
-from bspipe.analysis.wording import axis_label, is_missing, plain, shortened, words
+from bspipe.analysis.wording import axis_label, is_missing, words
+from bspipe.cases.errors import listed
 from bspipe.cases.settings import GREEKS, GREEKS_PER_ASSET
 from bspipe.methods.mesh.recording import thinned
-from bspipe.report.figures.canvas import COLOURS, GREY, MOST_LINES, Canvas, Drawn, Styles, size_label, sizes
+from bspipe.report.figures.canvas import MOST_LINES, Canvas, Drawn, Styles, left_out, size_label, sizes
+from bspipe.report.figures.scales import Scale, scale_of
 from bspipe.report.figures.smiles import has_smile
+from bspipe.report.figures.spreads import FEW, SECTION, coverage, distribution, dots
 
-_SECTION = "Across the cases"
-_FEW = 30
 _MOST_POINTS = 400
+_MOST_PANELS = 6
+_LOOK_FOR = {
+    "error": "Look for where it peaks: the method is weakest there.",
+    "greeks": "A ripple or a jump that the contract does not explain is the method's error.",
+}
 
 
 def sweep_figures(study: StudyView) -> Iterator[Drawn]:
-    rows, keys = study.finest, study.swept
-    value = "implied_volatility" if study.has("implied_volatility") else "price"
+    rows = study.finest
     if rows.empty or has_smile(study):
         return
-    if len(study.case_keys) == 1:
-        keys = [*study.case_keys, *keys]
-    error = next((name for name in ("error", "error_estimate") if sizes(rows[name]).max() > 1e-11), None)
-    others = [name for name in dict.fromkeys([*study.naming, *keys]) if name in keys or len(study.case_keys) != 1]
-    for key in keys[:5]:
-        yield from _against(study, key, [name for name in others if name != key], [value, *filter(None, [error])])
-    numeric = [name for name in study.swept if rows[name].dtype.kind in "fi" and rows[name].nunique() > 1]
-    for name in filter(None, (value, error)) if len(numeric) > 1 else ():
-        yield from _heat_maps(study, numeric, name)
-    if len(rows) > (10 * _FEW if keys else _FEW):
-        yield from (_distribution(study, name) for name in filter(None, (value, error)))
-    elif not keys and not study.refined and (len(rows) > 1 or len(study.record["tables"]) == 1):
-        yield from (_dots(study, name) for name in filter(None, (value, error)))
-    if len(rows) > _FEW and error == "error" and study.has("error_estimate"):
-        yield _coverage(rows)
+    value = "implied_volatility" if study.has("implied_volatility") else "price"
+    # A ladder's errors have figures of their own, and round-off is not worth one.
+    measured = not study.refined and (rows["error"].abs() > 1e-11 * rows["price"].abs().max()).any()
+    quantities = [value] * _varies(rows[value]) + ["error"] * bool(measured)
+    keys = [*study.case_keys, *study.swept] if len(study.case_keys) == 1 else study.swept
+    scales = sorted(
+        (scale_of(study, key) for key in keys), key=lambda scale: (not scale.ordered, -scale.place.nunique())
+    )
+    if study.refined:  # a line through two or three prices says no more than the findings
+        scales = [scale for scale in scales if scale.place.nunique() > 3]
+    for name in quantities if scales else ():
+        yield _one_at_a_time(study, scales, name) if len(scales) > 2 else _against(study, scales[0], [name])
+        if len(scales) == 2 and name == value and scales[1].ordered and scales[1].place.nunique() > 2:
+            yield _against(study, scales[1], [name])
+    if scales and (greeks := _greeks(rows)):
+        yield _against(study, scales[0], greeks)
+    mapped = [scale for scale in scales if scale.ordered and scale.place.nunique() > 2]
+    if len(mapped) > 1 and (len(scales) > 2 or mapped[1].place.nunique() > 4):
+        for name in quantities[-1:] if len(scales) > 2 else quantities:
+            yield from _heat_maps(study, *mapped[:2], name)
+    if len(rows) > FEW and not scales:
+        yield from (distribution(study, name) for name in quantities)
+    elif not scales and not study.refined and len(rows) > 1:
+        yield from (dots(study, name) for name in quantities)
+    if len(rows) > FEW and measured and (rows["error"].notna() & (rows["error_estimate"] > 0)).any():
+        yield coverage(rows)
 
 
-def _against(study: StudyView, key: str, others: list[str], quantities: list[str]) -> Iterator[Drawn]:
-    """A line for each series and each value of the other keys. Keys that would give too many are held still."""
-    rows, held = study.finest, []
-    while others and len(rows) > MOST_LINES * study.codes(rows, key).nunique():
+def _varies(values: pd.Series) -> bool:
+    return bool(values.max() - values.min() > 1e-9 * values.abs().max())
+
+
+def _first_asset(rows: pd.DataFrame, name: str) -> pd.Series:
+    if name in GREEKS_PER_ASSET:
+        return rows[name].map(lambda each: np.nan if is_missing(each) else each[0]).astype(float)
+    return rows[name]
+
+
+def _greeks(rows: pd.DataFrame) -> list[str]:
+    some = spread_over(rows, 2000)
+    return [name for name in (*GREEKS_PER_ASSET, *GREEKS) if name in rows and _varies(_first_asset(some, name))]
+
+
+def _others(study: StudyView, key: str) -> list[str]:
+    """What else tells the cases apart."""
+    names = [*study.case_keys, *study.swept] if len(study.case_keys) == 1 else study.naming
+    return [name for name in names if name != key]
+
+
+def _lines(
+    study: StudyView, canvas: Canvas, rows: pd.DataFrame, scale: Scale, names: dict[int, str], by: list[str]
+) -> str:
+    """Draws each quantity in its panel, with a line per series and per value of `by`. Returns a note on any left out."""
+    lines = [line for _, line in rows.groupby([study.codes(rows, name) for name in ("series", *by)], sort=False)]
+    styles = Styles(study)
+    for line in (lines[at] for at in thinned(len(lines), MOST_LINES)):
+        line = spread_over(line.loc[scale.place[line.index].sort_values(kind="stable").index], _MOST_POINTS)
+        first = line.iloc[0]
+        style = styles(first, study.case_label(first, by), markers=len(line) <= FEW)
+        joined = scale.ordered and not scale.place[line.index].duplicated().any()
+        style |= {} if joined else {"linestyle": "", "markevery": None, "marker": style["marker"] or "o"}
+        for panel, name in names.items():
+            y = sizes(line[name]) if name == "error" else _first_asset(line, name)
+            canvas.line(scale.place[line.index], y, study.case_label(first, ["series", *by]), panel, **style)
+    for panel, name in names.items():
+        canvas.logarithmic("x" * scale.logarithmic + "y" * (name == "error"), panels=[panel])
+        scale.apply(canvas.panels[panel], room=min(len(canvas.panels), 2))
+    return left_out(MOST_LINES, len(lines), "lines")
+
+
+def _against(study: StudyView, scale: Scale, names: list[str]) -> Drawn:
+    """Keys that would give too many lines are thinned, or held still."""
+    rows, others, held, note = study.finest, _others(study, scale.key), [], ""
+    while others and len(rows) > MOST_LINES * scale.place.nunique():
         if len(others) == 1 and len(study.series) < 2:
-            kept = spread_over(rows[~study.codes(rows, others[0]).duplicated()], 6)
-            rows = rows[study.codes(rows, others[0]).isin(study.codes(kept, others[0]))]
+            every = rows[~study.codes(rows, others[0]).duplicated()]
+            rows = rows[study.codes(rows, others[0]).isin(study.codes(spread_over(every, 6), others[0]))]
+            note = left_out(6, len(every), f"values of {words(others[0])}")
             break
         held.append(others.pop())
         rows = study.middle(rows, held[-1:])
-    lines = [
-        line
-        for _, line in rows.groupby([study.codes(rows, name) for name in ("series", *others)], sort=False, dropna=False)
-    ][:MOST_LINES]
-    numeric = rows[key].dtype.kind in "fi"
-    names = [] if numeric else list(dict.fromkeys(rows[key].map(plain)))
-    note = f" Held at {study.case_label(rows.iloc[0], held)}." if held else ""
-    greeks = [name for name in (*GREEKS_PER_ASSET, *GREEKS) if study.has(name)]
-    for group in filter(None, [*([name] for name in quantities), greeks]):
-        canvas, styles = Canvas(axis_label(key), "", len(group)), Styles(study)
-        for line in lines:
-            line = spread_over(line.sort_values(key) if numeric else line, _MOST_POINTS)
-            first, x = line.iloc[0], line[key] if numeric else line[key].map(plain).map(names.index)
-            style = styles(first, study.case_label(first, others), markers=len(line) <= _FEW)
-            for panel, name in enumerate(group):
-                y = (
-                    line[name].map(lambda each: np.nan if is_missing(each) else each[0])
-                    if name in GREEKS_PER_ASSET
-                    else line[name]
-                )
-                y = sizes(y) if name.startswith("error") else y
-                canvas.line(
-                    x,
-                    y,
-                    study.case_label(first, ["series", *others]),
-                    panel,
-                    **style | ({} if numeric else {"linestyle": ""}),
-                )
-        for axes, name in zip(canvas.panels, group, strict=True):
-            label = f"{name[:-1]} of the first asset" if name in GREEKS_PER_ASSET else size_label(name)
-            axes.set_title(label) if len(group) > 1 else axes.set_ylabel(label)
-            if names and len(names) <= _FEW:
-                axes.set_xticks(
-                    range(len(names)),
-                    [shortened(text, 18) for text in names],
-                    rotation=30 * (len(names) > 3),
-                    ha="right" if len(names) > 3 else "center",
-                )
-        if group[0].startswith("error"):
-            canvas.logarithmic("y")
-        if numeric and rows[key].min() > 0 and rows[key].max() > 8 * rows[key].median():
-            canvas.logarithmic("x")
-        what = "Greeks" if group is greeks else words(group[0])
-        yield canvas.finish(
-            _SECTION, f"{what.lower().replace(' ', '_')}-against-{key}", f"The {what} against {words(key)}.{note}"
-        )
+    greeks = names[0] in (*GREEKS, *GREEKS_PER_ASSET)
+    canvas = Canvas("", "" if len(names) > 1 else size_label(names[0]), len(names))
+    note += _lines(study, canvas, rows, scale, dict(enumerate(names)), others)
+    for axes, name in zip(canvas.panels, names, strict=True) if len(names) > 1 else ():
+        axes.set_title(f"{name[:-1]} of the first asset" if name in GREEKS_PER_ASSET else size_label(name))
+    note += f" Held at {study.case_label(rows.iloc[0], held, 200)}." if held else ""
+    what = "greeks" if greeks else names[0]
+    advice = _LOOK_FOR.get(
+        what, "The steeper a line, the more that input matters." if scale.ordered else "Compare the heights."
+    )
+    caption = f"The {'Greeks' if greeks else words(what)} against {scale.label.partition(' (')[0]}. {advice}{note}"
+    return canvas.finish(SECTION, f"{what}-against-{scale.key}", caption)
 
 
-def _heat_maps(study: StudyView, keys: list[str], name: str) -> Iterator[Drawn]:
+def _one_at_a_time(study: StudyView, scales: list[Scale], name: str) -> Drawn:
+    """A panel for each key, with all the others in the middle of their values."""
+    shown = scales[:_MOST_PANELS]
+    canvas = Canvas("", size_label(name), len(shown), share_y=True)
+    for panel, scale in enumerate(shown):
+        note = _lines(study, canvas, study.middle(study.finest, _others(study, scale.key)), scale, {panel: name}, [])
+    centre = study.middle(study.finest, _others(study, "")).iloc[0]
+    advice = _LOOK_FOR.get(name, "The panels share a scale, so the steepest shows the input that matters most.")
+    caption = f"The {words(name)} as one key at a time moves from {study.case_label(centre, most=200)}. {advice}{note}"
+    if rest := [words(scale.key) for scale in scales[_MOST_PANELS:]]:
+        caption += f" No panel is drawn for {listed(rest)}."
+    return canvas.finish(SECTION, f"{name}-by-key", caption)
+
+
+def _heat_maps(study: StudyView, x: Scale, y: Scale, name: str) -> Iterator[Drawn]:
     """The two keys with the most values span each map; a third, or the series, gives small multiples."""
     rows = study.finest
-    x, y, *_ = sorted(keys, key=lambda key: -rows[key].nunique())
-    rest = [key for key in ("series", *study.naming) if key not in (x, y) and study.codes(rows, key).nunique() > 1]
-    rows = study.middle(rows, rest[1:])
-    parts = [part for _, part in rows.groupby(study.codes(rows, rest[0]), sort=False)] if rest else [rows]
-    parts = [parts[at] for at in thinned(len(parts), 6)]
-    logged = name.startswith("error")
-    grids = [
-        spread_over(
-            spread_over(
-                part.assign(cell=np.log10(sizes(part[name])) if logged else part[name])
-                .groupby([y, x])["cell"]
-                .max()
-                .unstack(),
-                200,
-            ).T,
-            200,
-        ).T
-        for part in parts
+    rest = [
+        key for key in ("series", *study.naming) if key not in (x.key, y.key) and study.codes(rows, key).nunique() > 1
     ]
-    cells = np.concatenate([grid.to_numpy().ravel() for grid in grids])
-    if np.isnan(cells).all():
+    rows = study.middle(rows, rest[1:])
+    every = [part for _, part in rows.groupby(study.codes(rows, rest[0]), sort=False)] if rest else [rows]
+    parts, logged = [every[at] for at in thinned(len(every), 4)], name == "error"
+    grids = []
+    for part in parts:
+        cells = np.log10(sizes(part[name])) if logged else part[name]
+        grid = cells.groupby([y.place[part.index], x.place[part.index]]).max().unstack()
+        grids.append(spread_over(spread_over(grid, 200).T, 200).T)
+    values = np.concatenate([grid.to_numpy().ravel() for grid in grids])
+    if np.isnan(values).all() or min(min(grid.shape) for grid in grids) < 2:
         return
-    canvas, scale = Canvas(axis_label(x), axis_label(y), len(parts)), Normalize(np.nanmin(cells), np.nanmax(cells))
-    for axes, part, grid in zip(canvas.panels, parts, grids, strict=True):
-        image = axes.imshow(
-            grid, cmap="magma" if logged else "viridis", norm=scale, origin="lower", aspect="auto", interpolation="none"
-        )
+    low = max(np.nanmin(values), np.nanmax(values) - 4) if logged else np.nanmin(values)
+    canvas, norm = Canvas("", "", len(parts)), Normalize(low, np.nanmax(values))
+    for panel, (axes, part, grid) in enumerate(zip(canvas.panels, parts, grids, strict=True)):
+        edges = (_cell_edges(np.asarray(places), scale) for places, scale in ((grid.columns, x), (grid.index, y)))
+        image = axes.pcolormesh(*edges, grid, cmap="magma" if logged else "viridis", norm=norm, rasterized=True)
         axes.grid(False)
-        for axis, values in ((axes.xaxis, grid.columns), (axes.yaxis, grid.index)):
-            ticks = range(0, len(values), -(-len(values) // (7 if len(parts) == 1 else 4)) or 1)
-            axis.set_ticks(ticks, [plain(float(values[at]), 3) for at in ticks])
+        canvas.logarithmic("x" * x.logarithmic + "y" * y.logarithmic, panels=[panel])
+        x.apply(axes, room=min(len(parts), 2))
+        y.apply(axes, "y")
+        axes.set(ylabel=y.label * (panel % 2 == 0), xlabel=x.label * (panel >= len(parts) - 2))
         axes.set_title(study.case_label(part.iloc[0], rest[:1], 28))
     canvas.colour_bar(image, f"log₁₀ {size_label(name)}" if logged else axis_label(name))
-    note = f" Held at {study.case_label(rows.iloc[0], rest[1:])}." if rest[1:] else ""
-    yield canvas.finish(_SECTION, f"{name}-map", f"The {words(name)} over {words(x)} and {words(y)}.{note}")
-
-
-def _dots(study: StudyView, name: str) -> Drawn:
-    rows, styles = study.finest, Styles(study)
-    canvas = Canvas(size_label(name), "")
-    labels = [study.case_label(row, most=30) or study.label(row, 30) or "the case" for _, row in rows.iterrows()]
-    places = list(dict.fromkeys(labels))
-    canvas.figure.set_figheight(max(2.4, 1 + 0.25 * len(places)))
-    for label, (_, row) in zip(labels, rows.iterrows(), strict=True):
-        value = abs(row[name]) or np.nan if name.startswith("error") else row[name]
-        style = styles(row, "") | {"linestyle": "", "markersize": 6, "alpha": 0.85}
-        canvas.line([value], [places.index(label)], study.case_label(row, ["series"]) if study.naming else "", **style)
-        if name == "price" and not is_missing(row["error_estimate"]):
-            canvas.line(
-                value + row["error_estimate"] * np.array([-1, 1]), [places.index(label)] * 2, color=style["color"]
-            )
-    canvas.axes.set_yticks(range(len(places)), places)
-    canvas.axes.set_ylim(len(places) - 0.5, -0.5)
-    canvas.axes.locator_params(axis="x", nbins=5)
-    if name.startswith("error"):
-        canvas.logarithmic("x")
-    return canvas.finish(
-        _SECTION, f"{name}-by-case", f"The {words(name)} of each case{', with its error bar' * (name == 'price')}."
+    note = f" Held at {study.case_label(rows.iloc[0], rest[1:], 200)}." if rest[1:] else ""
+    note += left_out(len(parts), len(every), f"values of {words(rest[0])}") if rest else ""
+    advice = (
+        "The brightest cells are where the method is weakest." if logged else "Bands of one colour are of equal value."
+    )
+    yield canvas.finish(
+        SECTION, f"{name}-map", f"The {words(name)} over {words(x.key)} and {words(y.key)}. {advice}{note}"
     )
 
 
-def _distribution(study: StudyView, name: str) -> Drawn:
-    rows, logged = study.finest, name.startswith("error")
-    values = (np.log10(sizes(rows[name])) if logged else rows[name]).dropna()
-    canvas, styles = Canvas(f"log₁₀ {size_label(name)}" if logged else axis_label(name), "cases"), Styles(study)
-    bins = np.linspace(values.min() - 1e-9, values.max() + 1e-9, 41)
-    for series, own in list(values.groupby(rows["series"].fillna(""), sort=False))[:MOST_LINES]:
-        colour = styles({"series": series}, "")["color"]
-        canvas.name(
-            canvas.axes.stairs(np.histogram(own, bins)[0], bins, color=colour, fill=len(study.series) < 2),
-            shortened(series, 60),
-        )
-    return canvas.finish(_SECTION, f"{name}-distribution", f"How the {words(name)} is distributed over the cases.")
-
-
-def _coverage(rows: pd.DataFrame) -> Drawn:
-    points = pd.DataFrame({"estimate": sizes(rows["error_estimate"]), "error": sizes(rows["error"])}).dropna()
-    worst = points.loc[(points["error"] / points["estimate"]).nlargest(200).index]
-    points = pd.concat([spread_over(points, 2000), worst])
-    canvas = Canvas(axis_label("error_estimate"), size_label("error"))
-    canvas.line(
-        points["estimate"],
-        points["error"],
-        color=COLOURS[0],
-        linestyle="",
-        marker=".",
-        markersize=3,
-        alpha=0.6,
-        rasterized=True,
-    )
-    ends = [points["estimate"].min(), points["estimate"].max()]
-    canvas.line(ends, ends, "error equal to its estimate", color=GREY, linestyle="--")
-    canvas.logarithmic("xy")
-    return canvas.finish(
-        _SECTION,
-        "error-against-estimate",
-        "Below the line the estimate covers the true error. The worst cases are all drawn.",
-    )
+def _cell_edges(places: np.ndarray, scale: Scale) -> np.ndarray:
+    """Halfway between the values, so that uneven ones keep their true places."""
+    places = np.log(places) if scale.logarithmic else places
+    middles = (places[1:] + places[:-1]) / 2
+    edges = np.concatenate([[2 * places[0] - middles[0]], middles, [2 * places[-1] - middles[-1]]])
+    return np.exp(edges) if scale.logarithmic else edges

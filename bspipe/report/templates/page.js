@@ -1,14 +1,17 @@
 "use strict";
 for (const section of document.querySelectorAll("section.table")) {
   const body = section.querySelector("tbody");
-  const rows = [...body.rows];
-  const headings = [...section.querySelectorAll("th")];
+  const rows = [...section.querySelectorAll("tbody tr:not(.group)")];
+  const headings = [...section.querySelectorAll("th:has(button)")];
 
   section.querySelector("input").addEventListener("input", (event) => {
     const wanted = event.target.value.toLowerCase().split(/\s+/);
     for (const row of rows) {
-      const text = [...row.cells].map((cell) => cell.textContent.toLowerCase()).join(" ");
+      const text = [row.dataset.words ?? "", ...[...row.cells].map((cell) => cell.textContent)].join(" ").toLowerCase();
       row.hidden = !wanted.every((word) => text.includes(word));
+    }
+    for (const group of section.querySelectorAll("tr.group")) {
+      group.hidden = !group.parentNode.querySelector("tr:not(.group):not([hidden])");
     }
     section.querySelector("output").value = `${rows.filter((row) => !row.hidden).length} of ${rows.length} rows`;
   });
