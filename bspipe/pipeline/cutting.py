@@ -28,7 +28,7 @@ class Cutter:
 
     def __init__(self, study: Study, rows: Rows, recipe: str, folder: Path) -> None:
         self.study, self.rows, self.recipe, self.folder = study, rows, recipe, folder
-        self.seconds = [costs.seconds(cases, study.outputs, bool(study.refined)) for cases in rows.checked.ready]
+        self.seconds = [costs.seconds(cases, study.outputs, study.has_ladders) for cases in rows.checked.ready]
 
     def cut(self, chosen: np.ndarray, job_seconds: float) -> list[PlannedJob]:
         """`chosen` is a mask over the study's rows."""
@@ -66,6 +66,6 @@ class Cutter:
             size += len(cases)
         row_ids = np.concatenate(ids)
         path = self.folder / f"{digest(self.study.name, self.recipe, row_ids)}.parquet"
-        job = Job(path, self.recipe, checked, row_ids, outputs, bool(self.study.refined))
+        job = Job(path, self.recipe, checked, row_ids, outputs, self.study.has_ladders)
         seconds = sum(self.seconds[at][index].sum() for at, index in pieces)
         return PlannedJob(job, float(seconds), costs.job_bytes(checked.ready, outputs))

@@ -58,7 +58,7 @@ def plan_studies(config: Config, results: Path, reuse: bool = True) -> list[Stud
         try:
             limits.check_size(study)
             rows = expand(study)
-            recipe = digest(source_digest("solver"), sorted(study.outputs), bool(study.refined))
+            recipe = digest(source_digest("solver"), sorted(study.outputs), study.has_ladders)
             cutters.append(cutter := Cutter(study, rows, recipe, job_folder(results, study.name)))
             for cases, seconds in zip(rows.checked.ready, cutter.seconds, strict=True):
                 limits.check_time(study, cases, seconds, config.max_job_minutes)

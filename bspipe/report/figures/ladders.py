@@ -115,7 +115,8 @@ def _by_resolution(study: StudyView, points: pd.DataFrame, keys: list[str]) -> I
         "Each point should lie under the dashed line."
         if keys == ["tolerance"]
         else (
-            "A sound ladder falls along a straight line, as steep as its order; a stalled one flattens, and an erratic one zigzags."
+            "A sound ladder falls along a straight line, as steep as its order; "
+            "a stalled one flattens, and an erratic one zigzags."
         )
     )
     caption = f"For {measure_name(points['measure'].iloc[0])}, {_what(points)}. {advice}{note}"

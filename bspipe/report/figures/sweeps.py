@@ -80,7 +80,7 @@ def _others(study: StudyView, key: str) -> list[str]:
 def _lines(
     study: StudyView, canvas: Canvas, rows: pd.DataFrame, scale: Scale, names: dict[int, str], by: list[str]
 ) -> str:
-    """Draws each quantity in its panel, with a line per series and per value of `by`. Returns a note on any left out."""
+    """Draws each quantity in its panel, with a line per series and per value of `by`. Notes any left out."""
     lines = [line for _, line in rows.groupby([study.codes(rows, name) for name in ("series", *by)], sort=False)]
     styles = Styles(study)
     for line in (lines[at] for at in thinned(len(lines), MOST_LINES)):
