@@ -28,7 +28,7 @@ class Scale:
     @property
     def logarithmic(self) -> bool:
         values = np.unique(self.place.dropna())
-        return not self.names and len(values) > 2 and values[0] > 0 and values[-1] > 8 * np.median(values)
+        return not self.names and len(values) > 2 and bool(values[0] > 0 and values[-1] > 8 * np.median(values))
 
     def apply(self, axes: Any, letter: str = "x", room: int = 1) -> None:
         """`room` is the number of panels that share the figure's width."""
