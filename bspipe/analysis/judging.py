@@ -16,7 +16,7 @@ from bspipe.analysis.priced import priced, solved_how
 from bspipe.analysis.symptoms import solver_findings
 from bspipe.analysis.view import StudyView
 from bspipe.analysis.wording import capital
-from bspipe.cases.settings import GREEK_REFERENCES
+from bspipe.pricing.columns import WORKING_COLUMNS
 
 
 def _orders(study: StudyView) -> pa.Table | None:
@@ -57,8 +57,7 @@ def judge(record: dict[str, Any], tables: dict[str, pa.Table]) -> dict[str, Any]
     for name, derive in DERIVED.items():
         if (table := derive(study)) is not None:
             tables[name] = table
-    working = [name for names in GREEK_REFERENCES.values() for name in names]
-    tables["results"] = tables["results"].drop_columns([name for name in working if name in study.columns("results")])
+    tables["results"] = tables["results"].drop_columns(WORKING_COLUMNS.keys() & study.columns("results"))
     record["expectations"] = judge_expectations(study)
     found = worst_first(finding for judged in JUDGES for finding in judged(study))
     return {

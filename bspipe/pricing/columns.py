@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from bspipe.cases.batch import Batch, Curve
-from bspipe.cases.settings import GREEKS, GREEKS_PER_ASSET
+from bspipe.cases.settings import GREEK_REFERENCES, GREEKS, GREEKS_PER_ASSET
 from bspipe.methods.solution import OK, Solution
 from bspipe.pricing.checking import Checked
 from bspipe.pricing.vocabulary import KEYS
@@ -45,6 +45,7 @@ RESULT_COLUMNS = {
     **{f"{name}_error_estimate": _LIST for name in GREEKS_PER_ASSET},
     "node_steps": pa.int64(),
 }
+WORKING_COLUMNS = {name: _NUMBER for names in GREEK_REFERENCES.values() for name in names}
 _ALWAYS = frozenset({"price", "error_estimate", "status", "message"})
 _EPOCH = date(1970, 1, 1).toordinal()
 
@@ -67,7 +68,7 @@ def results_table(solved: Solved) -> pa.Table:
                 [to_arrow(part.get(name), kind, len(cases)) for part, (cases, _) in zip(parts, solved, strict=True)],
                 kind,
             )
-            for name, kind in (KEY_COLUMNS | RESULT_COLUMNS).items()
+            for name, kind in (KEY_COLUMNS | RESULT_COLUMNS | WORKING_COLUMNS).items()
             if name in present
         }
     )
