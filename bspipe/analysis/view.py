@@ -1,15 +1,20 @@
 """A solved study as frames, with the words that tell its cases apart. Findings and figures both start from it."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from bspipe.analysis.ladders import Varied, swept_resolutions
 from bspipe.analysis.wording import is_missing, plain, shortened, words
 from bspipe.cases.settings import RESOLUTION
+from bspipe.inputs.carried import is_amount
 from bspipe.methods.mesh.recording import thinned
+from bspipe.pricing.columns import KEY_COLUMNS, RESULT_COLUMNS
+from bspipe.pricing.namesakes import carried_names
 from bspipe.pricing.vocabulary import KEYS, SETTING_NAMES
 from bspipe.store.stored import Stored
 
@@ -24,7 +29,26 @@ class StudyView(Stored):
 
     @property
     def extras(self) -> list[str]:
-        return list(self.record["extra_columns"])
+        """The user's own columns, but for those that only repeat a key."""
+        own = [name for name in self.record["extra_columns"] if name not in self.record.get("copied_columns", ())]
+        return [self._aliases.get(name, name) for name in own]
+
+    @cached_property
+    def _aliases(self) -> dict[str, str]:
+        """A user's column with the name of a key or a result goes by another here, so that none takes it for ours."""
+        names = carried_names(self.record.get("extra_columns", ()), KEY_COLUMNS | RESULT_COLUMNS)
+        return {name: alias for name, alias in names.items() if alias != name}
+
+    def columns(self, table: str) -> list[str]:
+        names = super().columns(table)
+        return [self._aliases.get(name, name) for name in names] if table == "results" else names
+
+    def arrow(self, table: str, columns: Sequence[str] | None = None) -> pa.Table:
+        if table != "results" or not self._aliases:
+            return super().arrow(table, columns)
+        stored = {alias: name for name, alias in self._aliases.items()}
+        names = list(self.columns(table) if columns is None else columns)
+        return super().arrow(table, [stored.get(name, name) for name in names]).rename_columns(names)
 
     @cached_property
     def varied(self) -> Varied:
@@ -87,8 +111,13 @@ class StudyView(Stored):
     @cached_property
     def naming(self) -> list[str]:
         """The columns that tell cases apart: a column of the user's own names, if there is one."""
-        own = [name for name in self.extras if self._varies(name)][:1]
+        own = [name for name in self.extras if self._varies(name) and self._is_label(name)][:1]
         return [*(own or self.case_keys), *self.swept]
+
+    def _is_label(self, name: str) -> bool:
+        """A price or a quantity names no case, but other whole numbers may be ids."""
+        column = self.results[name]
+        return column.dtype.kind != "f" and (column.dtype.kind != "i" or not is_amount(name))
 
     def case_label(self, row: Any, names: list[str] | None = None, most: int = 60) -> str:
         parts = [

@@ -55,6 +55,8 @@ def check(config: ConfigFile = None) -> None:
         total += (seconds := plan.seconds)
         size = f"{counted(plan.study.size, 'row')} in {counted(len(plan.pending), 'job')}"
         print(f"{plan.study.name:<{width}}  {size}, about {duration(seconds)} on one core")
+        for line in input_lines(plan.study.name, plan.study.notes, plan.study.warnings):
+            print(line)
         if faults := plan.rows.checked.faults:
             print(f"  {counted(len(faults), 'invalid row')} will be marked and skipped:")
             print(*(f"    {'; '.join(faults[row])}" for row in sorted(faults)[:5]), sep="\n")

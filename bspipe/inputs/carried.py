@@ -45,10 +45,13 @@ def carried_column(table: Table, at: int, rows: np.ndarray) -> pa.ChunkedArray:
     if blank.all() or ((cells.filled & blank | cells.signed) & rows).any():
         return texts
     whole = not (numbers[~blank] % 1).any() and np.abs(numbers[~blank]).max() < 2**53
-    measured = _AMOUNT.search(name) or any(candidates([heading], key) for key in _MEASURES)
-    if whole and not measured and not (numbers < 0).any():
+    if whole and not is_amount(heading) and not (numbers < 0).any():
         return texts
     return pa.chunked_array([pa.array(numbers, mask=blank).cast(pa.int64() if whole else pa.float64())])
+
+
+def is_amount(heading: str) -> bool:
+    return bool(_AMOUNT.search(key_name(heading))) or any(candidates([heading], key) for key in _MEASURES)
 
 
 def unique_name(name: str, taken: Collection[str]) -> str:

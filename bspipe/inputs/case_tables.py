@@ -44,6 +44,7 @@ class CaseTable:
     faults: dict[int, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    copies: list[str] = field(default_factory=list)  # the extras that only repeat a key
     plain: bool = True
     advice: str = ""
 
@@ -112,6 +113,8 @@ def finished(reading: Reading, others: dict[int, str], size: int) -> CaseTable:
     faults = {row: fault for row, fault in (table.faults | others).items() if row < size}
     cases = CaseTable(columns, extras, table.lines[:size], table.place, faults, warnings=reading.warnings)
     cases.notes, cases.plain = remarkable + as_named(reading, unread), not remarkable
+    copied = {taken.places[0] for taken in reading.taken.values() if len(taken.source.headers) == 1}
+    cases.copies = [name for name, at in places.items() if at in copied]
     if names := lacking(reading):
         cases.advice = _advice(reading, names, unread)
     return cases

@@ -3,7 +3,7 @@
 import threading
 import time
 from collections import Counter
-from collections.abc import Callable, Container
+from collections.abc import Callable, Container, Sequence
 from pathlib import Path
 
 from bspipe.pipeline.costs import START_SECONDS
@@ -37,12 +37,18 @@ def show_progress(solves: dict[str, tuple[int, float]], left: Callable[[], Conta
     return stop.set
 
 
+def input_lines(study: str, notes: Sequence[str], warnings: Sequence[str]) -> list[str]:
+    read = [f"  {study}: how its input was read", *(f"    {note}" for note in notes)] if notes else []
+    return [*read, *(f"  {study}: warning: {warning}" for warning in warnings)]
+
+
 def summarise(folders: list[Path]) -> None:
     totals: Counter[str] = Counter()
     lines = []
     for folder in folders:
         record = read_json(folder / "study.json")
         totals.update(record.get("statuses", {}))
+        lines += input_lines(folder.name, record.get("notes", ()), record.get("warnings", ()))
         for status, messages in record.get("reasons", {}).items():
             lines.append(f"  {folder.name}: {record['statuses'][status]:,} {status}")
             lines += [f"    {message}" for message in messages]

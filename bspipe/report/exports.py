@@ -25,7 +25,9 @@ _LATEX = {
 
 
 def _inert(text: str) -> str:
-    """A spreadsheet would run a cell that starts like a formula."""
+    """A spreadsheet would run a cell that starts like a formula, unless it is a mere number."""
+    if re.fullmatch(r"-(0|[1-9][\d,]*)(\.\d+)?%?", text):
+        return text
     return f"'{text}" if re.match(r"\s*[=+\-@]|[\t\r]", text) else text
 
 
