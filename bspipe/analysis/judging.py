@@ -5,6 +5,8 @@ from typing import Any
 
 import pyarrow as pa
 
+from bspipe.analysis.against import difference_findings, with_differences
+from bspipe.analysis.arbitrage import arbitrage, arbitrage_findings
 from bspipe.analysis.convergence import convergence
 from bspipe.analysis.expectations import expectation_findings, judge_expectations
 from bspipe.analysis.findings import Finding, worst_first
@@ -14,6 +16,7 @@ from bspipe.analysis.orders import orders
 from bspipe.analysis.price_findings import accuracy_findings, cost_findings, status_findings, value_findings
 from bspipe.analysis.priced import priced, solved_how
 from bspipe.analysis.symptoms import solver_findings
+from bspipe.analysis.totals import total_findings, totals
 from bspipe.analysis.view import StudyView
 from bspipe.analysis.wording import capital
 from bspipe.pricing.columns import WORKING_COLUMNS
@@ -36,6 +39,8 @@ def _input_warnings(study: StudyView) -> Iterator[Finding]:
 DERIVED: dict[str, Callable[[StudyView], pa.Table | None]] = {
     "orders": _orders,
     "convergence": _convergence,
+    "totals": totals,
+    "arbitrage": arbitrage,
 }
 # Findings of equal gravity keep this order, and the first is the study's main finding.
 JUDGES: tuple[Callable[[StudyView], Iterable[Finding]], ...] = (
@@ -45,6 +50,9 @@ JUDGES: tuple[Callable[[StudyView], Iterable[Finding]], ...] = (
     ladder_findings,
     grid_findings,
     solver_findings,
+    total_findings,
+    difference_findings,
+    arbitrage_findings,
     value_findings,
     cost_findings,
     accuracy_findings,
@@ -53,6 +61,7 @@ JUDGES: tuple[Callable[[StudyView], Iterable[Finding]], ...] = (
 
 def judge(record: dict[str, Any], tables: dict[str, pa.Table]) -> dict[str, Any]:
     """Adds the derived tables to `tables`, and returns what the study's record gains."""
+    tables["results"] = with_differences(tables["results"], record)
     study = StudyView(record, tables)
     for name, derive in DERIVED.items():
         if (table := derive(study)) is not None:

@@ -55,7 +55,7 @@ class Checked:
         return cases.take(~bad)
 
 
-def _as_read(timed: Timed, faults: Faults) -> Iterable[Batch]:
+def as_read(timed: Timed, faults: Faults) -> Iterable[Batch]:
     return (timed.cases,)
 
 
@@ -66,7 +66,7 @@ def check_cases(
     outputs: Collection[str] = (),
     known_faults: Mapping[int, list[str]] | None = None,
     solvers: Solvers | None = None,
-    prepare: Prepare = _as_read,
+    prepare: Prepare = as_read,
 ) -> Checked:
     """Checks `size` cases, given as columns and as values shared by all. Solves nothing.
 

@@ -25,8 +25,8 @@ def given_by(base: Mapping[str, Any], lists: Sequence[Mapping[str, Any]], series
     return Given(base, varied)
 
 
-def read_cases_entry(raw: Any, folders: list[Path], given: Given) -> CaseTable:
-    """Raises ConfigError, whose faults start with their place in the study."""
+def read_cases_entry(raw: Any, folders: list[Path], given: Given, unread: Sequence[str] = ()) -> CaseTable:
+    """No header is recognised for the `unread` keys. Raises ConfigError, whose faults start with their place."""
     fields = {key_name(field): value for field, value in raw.items()} if isinstance(raw, Mapping) else {"file": raw}
     name = fields.get("file") if isinstance(fields.get("file"), str) else None
     try:
@@ -39,7 +39,7 @@ def read_cases_entry(raw: Any, folders: list[Path], given: Given) -> CaseTable:
         if name is None:
             raise ConfigError("needs `file`, the name of the table")
         sheet = None if fields.get("sheet") is None else str(fields["sheet"])
-        sources = read_sources(fields.get("columns"), [*KEYS, "contract"])
+        sources = dict.fromkeys(unread) | read_sources(fields.get("columns"), [*KEYS, "contract"])
         return read_case_table(find_file(name, folders), given, sources, sheet)
     except ConfigError as error:
         raise ConfigError(*error.at(f"cases {name}" if name else "cases")) from None

@@ -9,8 +9,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from bspipe.cases.errors import CaseError, did_you_mean, listed
 from bspipe.cases.keys import Key, with_volatility_as_a_scale
 from bspipe.cases.settings import RESOLUTION
@@ -25,15 +23,31 @@ from bspipe.pricing.checking import check_outputs
 from bspipe.pricing.solvers.solver import UserSolver
 from bspipe.pricing.solvers.vocabulary import Solvers, keys_with
 from bspipe.pricing.vocabulary import KEYS, SETTING_NAMES, unknown_key
-from bspipe.studies.case_reading import given_by, read_cases_entry
+from bspipe.studies.case_reading import given_by
+from bspipe.studies.desk import Desk
 from bspipe.studies.expect import Expectation, read_expectations
+from bspipe.studies.ranges import RANGE_KEYS, Range, check_range, each_schedule, read_range
 from bspipe.studies.repeats import repeated_values
+from bspipe.studies.scenarios import is_move, read_move
 from bspipe.studies.solvers import read_solvers
 from bspipe.studies.trials import named_in, own_name, take_settings
 
 TOP_KEYS = ("studies", "solvers", "include", "job_seconds", "max_job_minutes")
-STUDY_KEYS = ("title", "description", "tags", "base", "cases", "sweep", "series", "refine", "outputs", "expect")
-RANGE_KEYS = ("from", "to", "count", "step", "spacing")
+STUDY_KEYS = (
+    "title",
+    "description",
+    "tags",
+    "base",
+    "cases",
+    "sweep",
+    "series",
+    "refine",
+    "outputs",
+    "expect",
+    "market",
+    "totals",
+    "against",
+)
 STUDY_NAME = r"[A-Za-z0-9_-]{1,100}"
 JOB_SECONDS = Key("job_seconds", "number", "The solving time that one job aims at.", default=10.0, positive=True)
 MAX_JOB_MINUTES = Key("max_job_minutes", "integer", "The most run time that a job may ask for.", minimum=1)
@@ -69,6 +83,7 @@ class Study:
     notes: list[str] = field(default_factory=list)  # how the input was read
     solvers: Solvers = field(default_factory=dict)
     expect: list[Expectation] = field(default_factory=list)
+    desk: Desk = field(default_factory=Desk)
 
     def ladder(self, series: Series) -> Levels:
         return self.refine if series.refine is None else series.refine
@@ -218,54 +233,45 @@ class _Reader:
         given = self.mapping(raw, where, self.keys)
         return {name: self.parsed(self.keys[name], value, where) for name, value in given.items()}
 
-    def lists(self, raw: Any, where: str) -> Levels:
+    def lists(self, raw: Any, where: str, study: Study | None = None) -> Levels:
+        """With its `study`, a sweep: its relative moves are added to the study's."""
         found: Levels = {}
         for name, entries in self.mapping(raw, where, self.keys).items():
-            key = self.keys[name]
-            if isinstance(entries, Mapping) and key.type not in ("curve", "surface"):
-                found[name] = self.range(key if name in KEYS else Key(name, "number", ""), entries, f"{where}: {name}")
+            key, before = self.keys[name], len(self.faults)
+            if study is None or not is_move(entries):
+                found[name] = self.levels(key, entries, where, study and study.base.get("calendar"))
                 continue
-            entries = entries if isinstance(entries, list | tuple) else [entries]
-            found[name] = [self.parsed(key, entry, where) for entry in entries]
-            if not entries:
-                self.fault(where, f"{name} is an empty list: give at least one value")
+            try:
+                move, axes = read_move(key, entries, lambda axis, raw: self.levels(axis, raw, where))
+            except CaseError as error:
+                if len(self.faults) == before:
+                    self.fault(f"{where}: {name}", str(error))
+                continue
+            study.desk.moves.append(move)
+            found |= axes
         return found
 
-    def range(self, key: Key, raw: Any, where: str) -> Any:
-        given, before = self.mapping(raw, where, RANGE_KEYS), len(self.faults)
-        if (
-            key.type not in ("number", "integer", "time")
-            or {"from", "to"} - set(given)
-            or ("count" in given) == ("step" in given)
-        ):
-            self.fault(where, "a range is for numbers, and needs from, to, and one of count and step")
-            return [None]
-        start, stop = (self.parsed(key, given[name], where) for name in ("from", "to"))
-        spacing = Key("spacing", "choice", "", choices=("linear", "log"))
-        log = self.parsed(spacing, given.get("spacing"), where) == "log"
-        count = self.parsed(Key("count", "integer", "", minimum=1), given.get("count"), where)
-        step = self.parsed(Key("step", "number", ""), given.get("step"), where)
-        if len(self.faults) > before:
-            return [None]
-        if not all(isinstance(end, int | float) and (end > 0 or not log) for end in (start, stop)) or not (
-            count or step
-        ):
-            self.fault(where, "a range needs numbers at both ends, above 0 for spacing log, and a step that is not 0")
-            return [None]
-        if step is not None:
-            if log and (step <= 0 or step == 1):
-                self.fault(where, "with spacing log, step is a factor: above 0 and not 1")
-                return [None]
-            steps = math.log(stop / start) / math.log(step) if log else (stop - start) / step
-            count = math.floor(min(steps, 1e18) + 1e-9) + 1 if steps > -1e-9 else 0
-        if not 0 < count <= MAX_ROWS:
-            self.fault(
-                where, "is over the limit of 20 million rows" if count else "step leads away from `to`: turn it round"
-            )
-            return [None]
-        if step is not None:
-            stop = start * step ** (count - 1) if log else start + step * (count - 1)
-        return Range(start, stop, count, log, key.type == "integer")
+    def levels(self, key: Key, raw: Any, where: str, calendar: Any = None) -> Any:
+        if isinstance(raw, Mapping) and key.type == "times":
+            raw = each_schedule(raw)
+        elif isinstance(raw, Mapping) and key.type not in ("curve", "surface"):
+            key = Key(key.name, "number", "") if key.type == "free" and key.name not in KEYS else key
+            return self.range(key, raw, f"{where}: {key.name}", calendar)
+        entries = raw if isinstance(raw, list | tuple) else [raw]
+        if not entries:
+            self.fault(where, f"{key.name} is an empty list: give at least one value")
+        return [self.parsed(key, entry, where) for entry in entries]
+
+    def range(self, key: Key, raw: Any, where: str, calendar: str | None) -> Any:
+        before = len(self.faults)
+        try:
+            check_range(key, given := self.mapping(raw, where, RANGE_KEYS))
+            start, stop = (self.parsed(key, given[name], where) for name in ("from", "to"))
+            if len(self.faults) == before:
+                return read_range(key, start, stop, given, calendar)
+        except CaseError as error:
+            self.fault(where, str(error))
+        return [None]
 
     def ladder(self, raw: Any, where: str) -> Levels:
         levels = self.lists(raw, where)
@@ -284,11 +290,12 @@ class _Reader:
         ladders = [study.ladder(series) for series in study.series]
         given = given_by(study.base, [study.sweep, *ladders], [series.values for series in study.series])
         try:
-            study.cases = None if raw.get("cases") is None else read_cases_entry(raw["cases"], folders, given)
+            study.cases = study.desk.read_tables(raw, folders, given, study.base)
         except ConfigError as error:
             self.faults += error.at(self.place)
-        study.notes += study.cases.notes if study.cases else []
-        study.warnings += study.cases.warnings if study.cases else []
+        study.outputs |= study.desk.outputs
+        study.notes += [*(study.cases.notes if study.cases else ()), *study.desk.market.notes]
+        study.warnings += [*(study.cases.warnings if study.cases else ()), *study.desk.warnings]
         spots = [study.base.get("spot"), *given.varied.get("spot", ()), *spots_of(study.cases)]
         for part in ("base", "sweep"):
             for fault in levels_in_percent(raw[part], spots) if isinstance(raw.get(part), Mapping) else ():
@@ -302,7 +309,10 @@ class _Reader:
                 self.fault(text, "must be text: put it in quotes")
         study.title, study.description = str(raw.get("title") or name), str(raw.get("description") or "").strip()
         study.tags = self.tags(raw.get("tags"))
-        study.sweep, study.refine = self.lists(raw.get("sweep"), "sweep"), self.ladder(raw.get("refine"), "refine")
+        study.sweep, study.refine = (
+            self.lists(raw.get("sweep"), "sweep", study),
+            self.ladder(raw.get("refine"), "refine"),
+        )
         series: list[Series] = []
         expect: dict[str | None, Any] = {None: raw.get("expect")}
         for label, overrides in self.mapping(raw.get("series"), "series", spelt=False).items():
@@ -336,7 +346,9 @@ class _Reader:
         if study.cases:
             take_settings(study.cases, study.solvers)
         try:
-            study.expect = read_expectations(expect, [*self.keys, *study.sweep, *getattr(study.cases, "extras", ())])
+            study.expect = read_expectations(
+                expect, [*self.keys, *study.desk.results, *getattr(study.cases, "extras", ())]
+            )
         except ConfigError as error:
             self.faults += error.at(self.place)
 
@@ -348,31 +360,12 @@ class _Reader:
 
     def check_overlaps(self, study: Study) -> None:
         for series in study.series:
-            parts = {"cases": study.cases.columns if study.cases else {}, "sweep": study.sweep}
+            parts = {
+                "cases": study.cases.columns if study.cases else {},
+                "sweep": study.sweep,
+                "market": study.desk.market.exclusive,
+            }
             setters: dict[str, Any] = {**parts, "series": series.values, "refine": study.ladder(series)}
             for name in self.keys:
                 if len(both := [part for part, names in setters.items() if name in names]) > 1:
                     self.fault("", f"{name} is set by both {listed(both, 'and')}: keep it in one")
-
-
-@dataclass(frozen=True)
-class Range:
-    """Evenly spaced values, made only once the study is known to be within its limit."""
-
-    start: float
-    stop: float
-    count: int
-    log: bool
-    whole: bool
-
-    def __len__(self) -> int:
-        return self.count
-
-    def numbers(self) -> np.ndarray:
-        values = (np.geomspace if self.log else np.linspace)(self.start, self.stop, self.count)
-        if self.whole:
-            return np.rint(values)
-        # To the digits a person would type, so that 0.3 is the same row whether listed or reached by steps.
-        size = np.abs(values) if self.log else max(abs(self.start), abs(self.stop), 1e-300)
-        scale = 10.0 ** np.clip(12 - np.floor(np.log10(size)), 0, 300)
-        return np.rint(values * scale) / scale + 0.0

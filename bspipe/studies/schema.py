@@ -6,13 +6,16 @@ from typing import Any
 
 from bspipe.cases.keys import Key
 from bspipe.cases.settings import OUTPUTS
+from bspipe.inputs.market.entries import GIVES, QUOTES
 from bspipe.inputs.sources import DATE_ORDERS, UNITS
 from bspipe.pricing.vocabulary import KEYS, SETTING_NAMES
+from bspipe.studies.book import COMPARABLE
 from bspipe.studies.config import JOB_SECONDS, MAX_JOB_MINUTES, STUDY_NAME
 from bspipe.studies.solvers import ORDER, SOLVER_NAME, TIMEOUT
 
 Schema = dict[str, Any]
 
+_PART = {"type": ["number", "string", "array"]}  # of a schedule; a list, in a sweep
 _TEXT = {"type": "string"}  # 1e-4, 25% and dates are text to YAML
 
 
@@ -39,7 +42,7 @@ def _value(key: Key) -> Schema:
         "times": [
             _list(number),
             number,
-            _closed(dict.fromkeys(("count", "every", "from", "to"), {"type": ["number", "string"]})),
+            _closed(dict.fromkeys(("count", "every", "from", "to"), _PART)),
         ],
         "numbers": [_list(number), number],
         "curve": [curve, _TEXT],
@@ -69,6 +72,24 @@ def _our_names_only(resolutions: Schema) -> Schema:
         "refine": refine,
     }
     return {"properties": {"studies": {"additionalProperties": {"properties": study}}}}
+
+
+def _desk() -> Schema:
+    names = {"anyOf": [_TEXT, _list(_TEXT)]}
+    table = table_fields() | {
+        "columns": {"type": "object"},
+        "by": names,
+        "gives": _value(GIVES),
+        "quotes": _value(QUOTES),
+    }
+    entry = {"anyOf": [_TEXT, _closed(table, required=["file"])]}
+    weight = {"type": ["string", "number"]}
+    yours = {"anyOf": [_TEXT, _closed({"column": _TEXT, "scale": weight}, required=["column"])]}
+    return {
+        "market": {"description": "More tables, joined to the cases.", "anyOf": [_list(entry), entry]},
+        "totals": _closed({"weight": {"anyOf": [weight, _list(weight)]}, "by": names}, description="Weighted sums."),
+        "against": _closed(dict.fromkeys(COMPARABLE, yours), description="Your column, for each result to compare."),
+    }
 
 
 def _solvers() -> Schema:
@@ -110,6 +131,7 @@ def table_fields() -> Schema:
 def config_schema() -> Schema:
     case = {name: _reference(name) for name in KEYS} | {"method": {"anyOf": [_reference("method"), _TEXT]}}
     several = {name: {"anyOf": [_list(one), _reference("range"), one]} for name, one in case.items()}
+    swept = {name: {"anyOf": [*forms["anyOf"], _reference("move")]} for name, forms in several.items()}
     resolutions = {
         name: several[name] for name in KEYS if name in SETTING_NAMES and KEYS[name].type in ("number", "integer")
     }
@@ -123,7 +145,8 @@ def config_schema() -> Schema:
         "cases": {
             "anyOf": [_TEXT, _list({"type": "object", "properties": case}), _closed(table_fields(), required=["file"])]
         },
-        "sweep": _open(several),
+        "sweep": _open(swept),
+        **_desk(),
         "series": {"type": "object", "additionalProperties": _open(case | own)},
         "expect": _reference("expect"),
         "refine": _reference("refine"),
@@ -144,7 +167,13 @@ def config_schema() -> Schema:
         "max_job_minutes": _value(MAX_JOB_MINUTES),
     }
     span = dict.fromkeys(("from", "to", "count", "step"), number) | {"spacing": {"enum": ["linear", "log"]}}
-    shared = {"range": _closed(span, required=["from", "to"]), "refine": _open(resolutions), "expect": _expect()}
+    amounts = {"anyOf": [_list(number), _reference("range"), number]}
+    shared = {
+        "range": _closed(span, required=["from", "to"]),
+        "move": _closed({"scale": amounts, "shift": amounts, "of": _TEXT}),
+        "refine": _open(resolutions),
+        "expect": _expect(),
+    }
     return {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "title": "bspipe config",

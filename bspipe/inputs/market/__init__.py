@@ -1,0 +1,1 @@
+"""What does a table of market data say?"""
