@@ -12,11 +12,12 @@ from bspipe.cases.errors import Fault
 from bspipe.cases.keys import Key, schedule_key
 
 _STYLES = ("european", "american", "bermudan")
+EXERCISE = Key("exercise", "choice", "When the holder may exercise.", choices=_STYLES, default="european")
 KEYS = (
     *keys.CONTRACT,
     Key("kind", "choice", "The right to buy or to sell.", choices=("call", "put")),
     Key("strike", "number", "The strike price.", "currency", minimum=0),
-    Key("exercise", "choice", "When the holder may exercise.", choices=_STYLES, default="european"),
+    EXERCISE,
     schedule_key("exercise_times", "Bermudan exercise dates. Maturity is always one."),
 )
 

@@ -1,5 +1,7 @@
 """Cases whose outcome is known today: no volatility, no time or no spot left, or a barrier already crossed."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import wraps
 from itertools import pairwise
 
@@ -7,13 +9,14 @@ import numpy as np
 
 from bspipe.cases.settings import TABLES
 from bspipe.methods.bumping import at_spot, central_difference, with_rate_moved
-from bspipe.methods.families import Options, event_schedules
+from bspipe.methods.families import Options, event_schedules, paid_for_a_hit
 from bspipe.methods.problem import Solve
 from bspipe.methods.solution import OK, Solution
-from bspipe.numerics.timeline import breakpoints, happens
+from bspipe.numerics.timeline import SAME_TIME, breakpoints, happens
 
 _NO_SPREAD = 1e-9  # of ln S at maturity
 _NO_GREEKS = dict.fromkeys(("delta", "gamma", "theta", "vega", "rho"), 0.0)
+_NO_ERRORS = {f"{name}_error_estimate": 0.0 for name in _NO_GREEKS}
 
 
 def after_certain_cases(solve: Solve[Options]) -> Solve[Options]:
@@ -21,8 +24,15 @@ def after_certain_cases(solve: Solve[Options]) -> Solve[Options]:
 
     @wraps(solve)
     def solve_all(cases: Options, outputs: frozenset[str]) -> Solution:
-        watched, spot = cases.contract.watched, cases.model.spot
-        crossed = (spot <= watched.lower) | (spot >= watched.upper) if watched else np.zeros(len(cases), bool)
+        if len(parts := list(_simplified(cases))) > 1 or parts[0][1] is not cases:
+            solution = Solution(len(cases))
+            for index, part in parts:
+                solution.absorb(index, solve_all(part, outputs))
+            return solution
+        crossed, spot = np.zeros(len(cases), bool), cases.model.spot
+        if cases.contract.watched:
+            lower, upper = cases.contract.walls(0 * spot)
+            crossed = (spot <= lower) | (spot >= upper)
         certain = ~crossed & ((cases.model.deviation < _NO_SPREAD) | (cases.model.spot == 0))
         if not (crossed.any() or certain.any()):
             return solve(cases, outputs)
@@ -42,14 +52,34 @@ def after_certain_cases(solve: Solve[Options]) -> Solve[Options]:
     return solve_all
 
 
+def _simplified(cases: Options) -> Iterator[tuple[np.ndarray, Options]]:
+    """The cases in groups, without an exercise start or a window that makes no difference or lasts no time."""
+    option, barriers = cases.contract, cases.contract.barriers
+    if option.exercise_start is not None and (begun := option.open_before(0 * option.maturity + 2 * SAME_TIME)).any():
+        for index, part in cases.split(begun):
+            yield index, part.of(replace(part.contract, exercise_start=None)) if begun[index[0]] else part
+    elif barriers and (window := barriers.window):
+        whole = (window.opens <= SAME_TIME) & (window.closes >= option.maturity - SAME_TIME)
+        instant = window.closes - window.opens <= SAME_TIME
+        for index, part in cases.split(whole, instant):
+            if whole[index[0]] or instant[index[0]]:
+                dates = np.where(window.closes > SAME_TIME, window.closes, np.nan)[index, None]
+                own = replace(barriers.take(index), window=None, checks=None if whole[index[0]] else dates)
+                part = part.of(replace(part.contract, barriers=own))
+            yield index, part
+    else:
+        yield np.arange(len(cases)), cases
+
+
 def _knocked_out(cases: Options, greeks: bool) -> Solution:
-    assert cases.contract.barriers
-    return Solution(
-        len(cases),
-        price=cases.contract.barriers.rebate(cases.model.spot),
-        error_estimate=0.0,
-        **(_NO_GREEKS if greeks else {}),
-    )
+    barriers, model = cases.contract.barriers, cases.model
+    assert barriers
+    price = barriers.rebate(model.spot) * paid_for_a_hit(cases, 0 * model.spot)
+    solution = Solution(len(cases), price=price, error_estimate=0.0)
+    if greeks:
+        waiting = price * barriers.deferred
+        solution.set(**_NO_GREEKS, **_NO_ERRORS).set(theta=model.rate.now * waiting, rho=0.0 - model.horizon * waiting)
+    return solution
 
 
 def _along_the_forward(cases: Options, greeks: bool) -> Solution:
@@ -58,15 +88,18 @@ def _along_the_forward(cases: Options, greeks: bool) -> Solution:
     solution = Solution(len(cases), price=price, error_estimate=model.spot * model.deviation)
     if greeks:
         step = 1e-6 * np.where(model.spot > 0, model.spot, np.maximum(option.strike, 1e-300))
-        low, high = np.maximum(model.spot - step, 0), model.spot + step
-        delta = (certain_value(at_spot(cases, high)) - certain_value(at_spot(cases, low))) / (high - low)
-        if option.jumps and option.european:
-            delta = np.zeros(len(cases))
-        theta = model.theta(price, delta, 0 * delta)
-        exercised = (option.american) & (price <= option.payoff(model.spot))
+        low, high, size = np.maximum(model.spot - step, 0), model.spot + step, option.size(model.spot + step)
+        below, above = certain_value(at_spot(cases, low)), certain_value(at_spot(cases, high))
+        jumps = np.abs(above - below) > 1e-4 * size
+        delta = np.where(jumps, 0.0, (above - below) / (high - low))
+        exercised = option.open_now & (price <= option.payoff(model.spot))
         rho = central_difference(lambda shift: certain_value(with_rate_moved(cases, shift)), np.full(len(cases), 1e-6))
         solution.set(**_NO_GREEKS).set(delta=delta, rho=rho)
-        solution.set(theta=np.where(exercised | (option.maturity == 0), 0.0, theta))
+        solution.set(theta=np.where(exercised | (option.maturity == 0), 0.0, model.theta(price, delta, 0 * delta)))
+        # On a kink or a jump of the payoff the Greeks do not exist.
+        rough = np.where((np.abs(above + below - 2 * price) > 1e-9 * size) & (model.spot > 0), np.inf, 1e-8)
+        scales = (1e-6 * size / step, np.ones(len(cases)), size, size, size * (1 + option.maturity))
+        solution.set(**{name: rough * scale for name, scale in zip(_NO_ERRORS, scales, strict=True)})
     return solution
 
 
@@ -77,37 +110,52 @@ def certain_value(cases: Options) -> np.ndarray:
     rates, yields = model.rate, model.dividend_yield
     lower, upper = option.levels()
     knocks_in = option.knocks_in
-    spot, best = model.spot, np.zeros(len(cases))
-    hit = np.full(len(cases), np.inf)
-    if option.watched:
-        hit[(spot <= lower) | (spot >= upper)] = 0.0
+    spot, best = model.risky, np.full(len(cases), -np.inf)
+    hit, rebate = np.full(len(cases), np.inf), np.zeros(len(cases))
 
     def offer(time: np.ndarray, level: np.ndarray, allowed: np.ndarray | bool) -> None:
-        gain = np.exp(-rates.integral(time)) * option.payoff(level)
-        np.maximum(best, np.where(allowed, gain, 0.0), out=best)
+        np.maximum(best, np.where(allowed, model.discount(time) * option.payoff(level), -np.inf), out=best)
 
+    def knock(time: np.ndarray, level: np.ndarray, where: np.ndarray) -> None:
+        if option.barriers:
+            first = where & (time < hit)
+            hit[first], rebate[first] = time[first], option.barriers.rebate(level)[first]
+
+    walls = option.walls(0 * spot)
+    knock(0 * spot, spot, (spot <= walls[0]) | (spot >= walls[1]))
     for start, end in pairwise(times):
-        rate, dividend_yield = rates.at((start + end) / 2), yields.at((start + end) / 2)
+        middle = (start + end) / 2
+        rate, dividend_yield = rates.at(middle), yields.at(middle)
         growth = rate - dividend_yield
 
         def when(level: np.ndarray, spot: np.ndarray = spot, growth: np.ndarray = growth) -> np.ndarray:
             return np.nan_to_num(np.log(level / spot) / growth, nan=np.inf, posinf=np.inf, neginf=np.inf)
 
         if option.watched:
-            wait = when(np.where(growth > 0, upper, lower))
-            hit = np.where((wait >= 0) & (start + wait <= end), np.minimum(hit, start + wait), hit)
+            wait = when(ahead := np.where(growth > 0, upper, lower))
+            knock(start + wait, ahead, (wait >= 0) & (start + wait <= end) & option.watched.live_at(middle))
         if option.american:
             first, last = (np.maximum(start, hit), end) if knocks_in else (start, np.minimum(end, hit))
-            turning = option.strike * (1.0 if option.jumps else rate / dividend_yield)
-            for time in (first, last, start + when(turning)):
+            allowed = (hit <= end if knocks_in else hit > start) & option.open_before(middle)
+            escrow = model.escrow(middle) * model.discount(middle)
+            for time in (
+                first,
+                last,
+                start + when(option.strike),
+                start + when(-option.cash * rate / (option.asset * dividend_yield)),
+            ):
                 time = np.clip(np.clip(time, first, last), start, end)
-                offer(time, spot * np.exp(growth * (time - start)), hit <= end if knocks_in else hit > start)
-        spot = np.maximum(model.ex_dividend(spot * np.exp(growth * (end - start)), end), 0.0)
-        checked = bool(option.watched) | happens(option.checks, end)
-        hit = np.where(checked & ((spot <= lower) | (spot >= upper)), np.minimum(hit, end), hit)
+                offer(time, spot * np.exp(growth * (time - start)) + escrow / model.discount(time), allowed)
+        spot = spot * np.exp(growth * (end - start))
+        spot = spot if model.escrowed else np.maximum(model.ex_dividend(spot, end), 0.0)
+        seen = spot + model.escrow(end)
+        checked = option.watched.live_at(end) if option.watched else happens(option.checks, end)
+        knock(end, seen, checked & ((seen <= lower) | (seen >= upper)))
         due = (end == option.maturity) | happens(option.exercise_times, end)
-        offer(end, spot, due & ((hit <= end) == knocks_in))
+        offer(end, seen, due & ((hit <= end) == knocks_in))
+    best = np.where(np.isfinite(best), best, 0.0)
     if not option.barriers:
         return best
-    rebate = option.barriers.largest_rebate * np.exp(-rates.integral(np.minimum(hit, option.maturity)))
-    return np.maximum(best, np.where(np.isfinite(hit) != knocks_in, rebate, 0.0))
+    time = np.minimum(hit, option.maturity)
+    paid = np.where(np.isfinite(hit), rebate * paid_for_a_hit(cases, time), option.barriers.unhit)
+    return np.maximum(best, paid * model.discount(time))

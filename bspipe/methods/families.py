@@ -33,6 +33,25 @@ def averaging_of(cases: Asians) -> Averaging:
     return Averaging(cases.contract, cases.model.spot)
 
 
+def paid_for_a_hit(cases: AnyOptions, time: np.ndarray) -> np.ndarray | float:
+    """What a knock-out's rebate of 1 is worth at a hit at `time[..., case]`."""
+    barriers, model = cases.contract.barriers, cases.model
+    return model.discount(model.horizon) / model.discount(time) if barriers and barriers.deferred else 1.0
+
+
+def escrow_gaps(cases: AnyOptions) -> Iterator[Fault]:
+    """A level that is watched at all times moves against the risky part of the spot."""
+    if cases.model.escrowed:
+        yield (
+            cases.model.pays_dividends & bool(cases.contract.watched),
+            "escrowed dividends with barriers that have no monitoring_times",
+        )
+        yield (
+            cases.model.pays_dividends & (cases.contract.jumps and cases.contract.american),
+            "escrowed dividends with American exercise of a jump",
+        )
+
+
 def _carry_of_exercise(cases: AnyOptions) -> tuple[tuple[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]:
     """The ranges of the rate earned and the rate given up by exercising: r and q for a put, q and r for a call."""
     rate, dividend_yield = cases.model.rate.range(), cases.model.dividend_yield.range()
@@ -65,8 +84,8 @@ def region_at_maturity(cases: AnyOptions) -> tuple[np.ndarray, np.ndarray]:
         start = np.where(dividend_yield > 0, np.maximum(start, strike * rate / dividend_yield), start)
         stop = np.where(dividend_yield < 0, np.minimum(stop, strike * rate / dividend_yield), stop)
         stop = np.where((dividend_yield == 0) & (rate >= 0), start, stop)
-    if option.watched:
-        start, stop = np.maximum(start, option.watched.lower), np.minimum(stop, option.watched.upper)
+    lower, upper = option.walls(option.maturity)
+    start, stop = np.maximum(start, lower), np.minimum(stop, upper)
     return np.where(start < stop, start, np.nan), np.where(start < stop, stop, np.nan)
 
 

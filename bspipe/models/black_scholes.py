@@ -32,8 +32,9 @@ class BlackScholes(one_asset.OneAsset):
 
     def theta(self, price: np.ndarray, delta: np.ndarray, gamma: np.ndarray) -> np.ndarray:
         """Where a claim is held, the Black-Scholes equation gives its theta."""
-        carry = (self.rate.now - self.dividend_yield.now) * self.spot * delta
-        return self.rate.now * price - carry - 0.5 * (self.volatility.now * self.spot) ** 2 * gamma
+        carry = (self.rate.now - self.dividend_yield.now) * self.risky * delta
+        carry = carry + self.rate.now * (self.spot - self.risky) * delta if self.escrowed else carry
+        return self.rate.now * price - carry - 0.5 * (self.volatility.now * self.risky) ** 2 * gamma
 
 
 BLACK_SCHOLES = Declaration(

@@ -11,7 +11,7 @@ from bspipe.cases.declaration import absent, at_most_one, same_length, schedule
 from bspipe.cases.errors import Fault
 from bspipe.cases.keys import Key, rate_key, schedule_key
 from bspipe.numerics.steps import Steps
-from bspipe.numerics.timeline import falls_at
+from bspipe.numerics.timeline import SAME_TIME, falls_at
 
 KEYS = (
     keys.RATE,
@@ -20,12 +20,18 @@ KEYS = (
     rate_key("rate_curve", "curve", "The instantaneous rate, in place of `rate`."),
     rate_key("dividend_yield_curve", "curve", "The instantaneous yield, in place of `dividend_yield`."),
     schedule_key("dividend_times", "Ex-dividend dates."),
-    Key("dividend_amounts", "numbers", "Each dividend, in cash or as a fraction of the spot.", minimum=0),
+    Key(
+        "dividend_amounts",
+        "numbers",
+        "Each dividend: in cash, or as a fraction of the spot if proportional.",
+        minimum=0,
+    ),
     Key(
         "dividend_type",
         "choice",
-        "A cash dividend drops the spot by its amount, not below zero.",
-        choices=("cash", "proportional"),
+        "A cash dividend drops the spot by its amount, not below zero. "
+        "If escrowed, the spot less the dividends' present value follows the model.",
+        choices=("cash", "proportional", "escrowed"),
         default="cash",
     ),
 )
@@ -68,11 +74,33 @@ class OneAsset(Columns):
     def growth(self) -> np.ndarray:
         return self.grown(self.horizon)
 
+    @property
+    def escrowed(self) -> bool:
+        return self.dividend_type == "escrowed"
+
+    def escrow(self, time: np.ndarray) -> np.ndarray | float:
+        """The value at `time[..., case]` of the escrowed dividends after it."""
+        if not self.escrowed:
+            return 0.0
+        values = self.dividend_amounts * self.discount(np.nan_to_num(self.dividend_times.T)).T
+        return np.where(self.dividend_times > time[..., None] + SAME_TIME, values, 0.0).sum(axis=-1) / self.discount(
+            time
+        )
+
+    @property
+    def risky(self) -> np.ndarray:
+        """The part of the spot that follows the model: all but the escrow."""
+        return self.spot - self.escrow(0 * self.spot) if self.escrowed else self.spot
+
+    def paid_at(self, time: np.ndarray) -> np.ndarray:
+        """`[case, entry]`: the dividends at `time[case]`, and 0 for the others."""
+        return np.where(falls_at(self.dividend_times, time), self.dividend_amounts, 0.0)
+
     def ex_dividend(self, spots: np.ndarray, time: np.ndarray) -> np.ndarray:
         """`spots[..., case]` less what is paid at `time[case]`. Below zero where a cash dividend exceeds the spot."""
         if not self.dividend_type:
             return spots
-        paid = np.where(falls_at(self.dividend_times, time), self.dividend_amounts, 0.0)
+        paid = self.paid_at(time)
         return spots * (1 - paid).prod(axis=1) if self.dividend_type == "proportional" else spots - paid.sum(axis=1)
 
 
@@ -107,7 +135,13 @@ def complete(cases: Batch) -> Batch:
 def check(cases: Batch) -> Iterator[Fault]:
     yield from at_most_one(cases, "rate", "rate_curve")
     yield from at_most_one(cases, "dividend_yield", "dividend_yield_curve")
-    yield from same_length(cases, "dividend_times", "dividend_amounts")
+    yield from (uneven := list(same_length(cases, "dividend_times", "dividend_amounts")))
+    if cases.get("dividend_type") == "escrowed" and not uneven:
+        model = OneAsset(*fields(cases))
+        yield (
+            (model.risky <= 0) & model.pays_dividends,
+            "the escrowed dividends are worth spot {spot} or more: check dividend_amounts",
+        )
     if cases.get("dividend_type") == "proportional" and "dividend_amounts" in cases:
         whole = (cases["dividend_amounts"] >= 1).any(axis=1)
         yield whole, f"proportional dividend_amounts must be below 1; {keys.PER_CENT_HINT}"

@@ -13,7 +13,9 @@ from bspipe.contracts.asian import ASIAN
 from bspipe.contracts.barrier import BARRIER
 from bspipe.contracts.bond import BOND
 from bspipe.contracts.digital import DIGITAL
+from bspipe.contracts.gap import GAP
 from bspipe.contracts.multi_asset import MULTI_ASSET
+from bspipe.contracts.touch import TOUCH
 from bspipe.contracts.vanilla import VANILLA
 from bspipe.methods import analytic, integral, mesh, monte_carlo, tree
 from bspipe.methods.problem import Problem, Solver
@@ -21,7 +23,7 @@ from bspipe.models.black_scholes import BLACK_SCHOLES
 from bspipe.models.correlated import CORRELATED
 from bspipe.models.short_rate.parameters import SHORT_RATES
 
-PRODUCTS = {product.name: product for product in (VANILLA, DIGITAL, BARRIER, ASIAN, MULTI_ASSET, BOND)}
+PRODUCTS = {product.name: product for product in (VANILLA, DIGITAL, GAP, BARRIER, TOUCH, ASIAN, MULTI_ASSET, BOND)}
 MODELS = (BLACK_SCHOLES, CORRELATED, *SHORT_RATES)
 # Fastest first, which is the order that `auto` tries them in.
 SOLVERS = (*analytic.SOLVERS, *integral.SOLVERS, *mesh.SOLVERS, *tree.SOLVERS, *monte_carlo.SOLVERS)

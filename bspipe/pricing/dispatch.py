@@ -74,9 +74,9 @@ def _solve(cases: Problem[Any, Any], quotes: np.ndarray | None, outputs: frozens
     solve = solvers_for(cases)[cases.settings.method].load()
     if quotes is None:
         return solve(cases, outputs)
-    from bspipe.pricing import implied
+    from bspipe.pricing import every_volatility, implied
 
-    return implied.solve(cases, quotes, solve, outputs)
+    return (implied if cases.contract.plain else every_volatility).solve(cases, quotes, solve, outputs)
 
 
 def _try_the_mesh(cases: Batch, problem: Problem[Any, Any], outputs: frozenset[str], solution: Solution) -> None:

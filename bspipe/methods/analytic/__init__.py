@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from bspipe.cases.errors import Fault
 from bspipe.contracts.asian import Asian
 from bspipe.contracts.bond import Bond
@@ -17,13 +19,28 @@ from bspipe.models.correlated import Correlated
 from bspipe.models.short_rate.parameters import ShortRate
 
 
+def pays_at_once(cases: Options) -> np.ndarray:
+    """The American digitals that are best exercised on reaching the strike, since what they pay loses by waiting."""
+    option, model = cases.contract, cases.model
+    if not (option.american and option.jumps) or option.barriers or model.curves():
+        return np.zeros(len(cases), bool)
+    loses = model.rate.now >= 0 if option.asset == 0 else (option.cash == 0) & (model.dividend_yield.now >= 0)
+    return loses & option.open_now & ~model.pays_dividends & (option.strike > 0) & (option.asset >= 0)
+
+
 def _option_gaps(cases: Options) -> Iterator[Fault]:
     option, model = cases.contract, cases.model
-    yield exercises_early(cases), "{exercise} exercise"
+    yield exercises_early(cases) & ~pays_at_once(cases), "{exercise} exercise"
     if option.barriers:
         yield model.pays_dividends, "barriers with discrete dividends"
         yield not option.watched, "discrete monitoring"
         yield bool(model.curves()), "barriers with curves"
+        if window := option.window:
+            barriers, late, early = option.barriers, window.opens > 0, window.closes < option.maturity
+            yield (late | early) & (barriers.has_lower and barriers.has_upper), "two barriers in a window"
+            yield late & early, "a window that neither opens today nor closes at maturity"
+            timed = (barriers.largest_rebate > 0) & (not (barriers.knocks_in or barriers.deferred))
+            yield late & timed, "a rebate at a hit in a window that opens later"
     elif model.dividend_type == "cash":
         yield model.pays_dividends, "cash dividends"
 

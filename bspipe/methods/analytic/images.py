@@ -4,12 +4,13 @@ An image's weight overflows at small volatility just as its probability underflo
 """
 
 import numpy as np
-from scipy.special import log_ndtr
+from scipy.special import log_ndtr, ndtr
 
-from bspipe.contracts.option import Barriers
+from bspipe.contracts.option import Barriers, Option
+from bspipe.methods.analytic.windows import survives_window
 from bspipe.methods.families import Options
 from bspipe.models.black_scholes import BlackScholes
-from bspipe.numerics.black import black
+from bspipe.numerics.black import black, standardised
 
 _ESCAPE = 3.0  # deviations per corridor width, beyond which under 1e-19 of the paths survive
 
@@ -19,19 +20,31 @@ def barrier_value(cases: Options, spots: np.ndarray) -> np.ndarray:
     option, model, barriers = cases.contract, cases.model, cases.contract.barriers
     assert barriers
     lower, upper = (np.log(np.maximum(level, 0) / spots) for level in option.levels())
-    kink = np.clip(np.log(option.strike / spots), lower, upper)
-    paid = (kink, upper) if option.sign > 0 else (lower, kink)
+    kink = np.log(option.strike / spots)
+    endless = np.full(kink.shape, np.inf)
+    start, stop = (kink, endless) if option.sign > 0 else (-endless, kink)
     discount, forward = model.discount(option.maturity), spots * np.exp(model.growth)
-    asset, cash = (_survives_into(model, barriers, lower, upper, *paid, tilt) for tilt in (0.5, -0.5))
-    knock_out = discount * (option.asset * forward * asset + option.cash * cash)
-    rebated = barriers.largest_rebate.any()
-    if not barriers.knocks_in:
-        return knock_out + _paid_at_hit(model, barriers, lower, upper) if rebated else knock_out
-    never_hit = _survives_into(model, barriers, lower, upper, lower, upper, -0.5) if rebated else 0.0
-    return (
-        discount * (black(option.sign, forward, option.strike, model.deviation) + barriers.unhit * never_hit)
-        - knock_out
-    )
+    knock_out = np.zeros(np.shape(lower))
+    for amount, tilt in ((option.asset * forward, 0.5), (option.cash, -0.5)):
+        if amount.any():
+            knock_out = knock_out + discount * amount * _survives_into(model, barriers, lower, upper, start, stop, tilt)
+    if barriers.knocks_in:
+        knock_out = discount * plain_value(option, forward, model.deviation) - knock_out
+    if not barriers.largest_rebate.any():
+        return knock_out
+    if not (barriers.knocks_in or barriers.deferred):
+        return knock_out + paid_at_hit(model, barriers, lower, upper)
+    never_hit = _survives_into(model, barriers, lower, upper, -endless, endless, -0.5)
+    return knock_out + discount * barriers.largest_rebate * (never_hit if barriers.knocks_in else 1 - never_hit)
+
+
+def plain_value(option: Option, forward: np.ndarray, deviation: np.ndarray) -> np.ndarray:
+    """The expected payment with no barriers."""
+    if not option.jumps:
+        return black(option.sign, forward, option.strike, deviation)
+    score = standardised(forward, option.strike, deviation)
+    value = option.cash * ndtr(option.sign * score)
+    return value + option.asset * forward * ndtr(option.sign * (score + deviation)) if option.asset else value
 
 
 def _reflections(deviation: np.ndarray, width: np.ndarray) -> range:
@@ -49,7 +62,9 @@ def _survives_into(
     tilt: float,
 ) -> np.ndarray:
     """The chance that the log return ends between start and stop without a hit. `tilt` +½ gives the asset's measure."""
-    deviation = model.deviation
+    if barriers.window:
+        return survives_window(model, barriers, lower if barriers.has_lower else upper, start, stop, tilt)
+    deviation, start, stop = model.deviation, np.clip(start, lower, upper), np.clip(stop, lower, upper)
     drift = model.growth + tilt * deviation**2
 
     def image(offset: np.ndarray | float) -> np.ndarray:
@@ -65,12 +80,13 @@ def _survives_into(
     return np.where(deviation < _ESCAPE * width, series, 0.0)
 
 
-def _paid_at_hit(model: BlackScholes, barriers: Barriers, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+def paid_at_hit(model: BlackScholes, barriers: Barriers, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
     """The rebates, paid at the first hit. The root turns imaginary at negative rates; the sum stays real."""
     variance, width = model.volatility.now**2, upper - lower
-    time = np.minimum(model.horizon, (_ESCAPE * width) ** 2 / variance)
+    time = np.minimum(barriers.window.closes if barriers.window else model.horizon, (_ESCAPE * width) ** 2 / variance)
     drift, deviation = model.rate.now - model.dividend_yield.now - variance / 2, np.sqrt(variance * time)
-    root = np.sqrt(drift**2 + 2 * model.rate.now * variance + 0j)
+    square = drift**2 + 2 * model.rate.now * variance
+    root = np.sqrt(square if (square >= 0).all() else square + 0j)
 
     def passage(level: np.ndarray, distance: np.ndarray) -> np.ndarray:
         up, down = (

@@ -22,6 +22,8 @@ from bspipe.models.short_rate.parameters import ShortRate as ShortRate
 
 def _gaps(cases: Options) -> Iterator[Fault]:
     yield not cases.contract.american, "{exercise} exercise"
+    if cases.contract.exercise_start is not None:
+        yield ~cases.contract.open_now, "exercise from a later date"
     yield from constant_market_gaps(cases)
     yield has_two_boundaries(cases), "the double exercise boundary at negative rates"
 

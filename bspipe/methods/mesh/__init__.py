@@ -11,7 +11,7 @@ from bspipe.contracts.multi_asset import MultiAsset
 from bspipe.contracts.option import Option
 from bspipe.contracts.vanilla import Vanilla as Vanilla
 from bspipe.methods.families import AnyOptions as AnyOptions
-from bspipe.methods.families import Asians, Baskets, Options, constant_market_gaps
+from bspipe.methods.families import Asians, Baskets, Options, constant_market_gaps, escrow_gaps
 from bspipe.methods.families import Bonds as Bonds
 from bspipe.methods.families import exercises_early as exercises_early
 from bspipe.methods.families import has_two_boundaries as has_two_boundaries
@@ -30,6 +30,15 @@ _ON_A_PLANE = frozenset({"greeks", "boundary", "profile"})
 _ON_A_LINE = _ON_A_PLANE | {"surface"}
 
 
+def _option_gaps(cases: Options) -> Iterator[Fault]:
+    """A level that holds at all times must be a node, and a mesh can be given two such."""
+    option = cases.contract
+    yield from escrow_gaps(cases)
+    if option.american and option.jumps and option.watched:
+        crowded = bool(option.window) or (option.watched.has_lower and option.watched.has_upper)
+        yield crowded, "American exercise of a digital with two continuous barriers or a window"
+
+
 def _check_options(cases: Options) -> Iterator[Fault]:
     option, model, settings = cases.contract, cases.model, cases.settings
     if settings.s_min is not None:
@@ -38,6 +47,14 @@ def _check_options(cases: Options) -> Iterator[Fault]:
         yield model.spot > settings.s_max, "spot {spot} is above s_max {s_max}: raise s_max"
     if settings.coordinates == "forward" and (option.barriers or (option.jumps and option.american)):
         yield True, "forward coordinates would move the nodes across this contract's fixed level: use log coordinates"
+    if option.window:
+        given = settings.s_min is not None or settings.s_max is not None or settings.coordinates == "spot"
+        yield given, "a window's mesh is laid through its barriers in ln S: remove s_min, s_max and coordinates"
+        if settings.space_steps is not None:
+            yield (
+                settings.space_steps < 24,
+                "a window's mesh needs nodes on both sides of a barrier: give space_steps of 24 or more",
+            )
     if settings.coordinates == "heat" and settings.convection:
         yield True, "convection does not apply in heat coordinates, which have no first derivative"
     if settings.coordinates == "heat" and model.curves():
@@ -58,7 +75,14 @@ def _basket_gaps(cases: Baskets) -> Iterator[Fault]:
 
 SOLVERS = (
     Solver(
-        "fd", Option, BlackScholes, "mesh.one_asset.solver", _IN_SPOT | {"convection"}, _ON_A_LINE, check=_check_options
+        "fd",
+        Option,
+        BlackScholes,
+        "mesh.one_asset.solver",
+        _IN_SPOT | {"convection"},
+        _ON_A_LINE,
+        gaps=_option_gaps,
+        check=_check_options,
     ),
     Solver(
         "fd",
@@ -83,6 +107,15 @@ SOLVERS = (
         plane=lambda cases: True,
     ),
     Solver("fd", Bond, ShortRate, "mesh.bond.solver", MARCH | {"convection"}, _ON_A_LINE),
-    Solver("fem", Option, BlackScholes, "mesh.one_asset.solver", _IN_SPOT, _ON_A_LINE, check=_check_options),
+    Solver(
+        "fem",
+        Option,
+        BlackScholes,
+        "mesh.one_asset.solver",
+        _IN_SPOT,
+        _ON_A_LINE,
+        gaps=_option_gaps,
+        check=_check_options,
+    ),
     Solver("fem", Bond, ShortRate, "mesh.bond.solver", MARCH, _ON_A_LINE),
 )

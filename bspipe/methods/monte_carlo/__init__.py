@@ -13,7 +13,7 @@ from bspipe.methods.families import AnyOptions as AnyOptions
 from bspipe.methods.families import Asians as Asians
 from bspipe.methods.families import Baskets as Baskets
 from bspipe.methods.families import Bonds as Bonds
-from bspipe.methods.families import Options, constant_market_gaps
+from bspipe.methods.families import Options, constant_market_gaps, escrow_gaps
 from bspipe.methods.families import exercises_early as exercises_early
 from bspipe.methods.families import has_two_boundaries as has_two_boundaries
 from bspipe.methods.problem import Solver
@@ -24,6 +24,7 @@ from bspipe.models.short_rate.parameters import ShortRate as ShortRate
 
 def _option_gaps(cases: Options) -> Iterator[Fault]:
     yield not (cases.contract.plain or cases.contract.european), "early exercise of a {product}"
+    yield from escrow_gaps(cases)
 
 
 SETTINGS = frozenset({"paths", "time_steps", "seed", "sampler", "antithetic", "control_variate"})

@@ -65,7 +65,9 @@ def _solve_one(
         again = Tally(moved, simulation_of(moved), policy)
         return np.array([at_least_now(moved, [again.extend(paths) for paths in rounds][-1][0])])
 
-    solution = Solution(1, price=max(at_least_now(case, price), 0.0), error_estimate=error, paths=tally.paths)
+    solution = Solution(
+        1, price=max(at_least_now(case, price), simulation.least), error_estimate=error, paths=tally.paths
+    )
     if settings.time_steps is None:
         solution.set(time_steps=len(simulation.times))
     if error > tolerance:

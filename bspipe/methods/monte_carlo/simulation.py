@@ -44,6 +44,7 @@ class Simulation:
     simulate: Callable[[np.ndarray], Outcome]
     spread: float
     bias: float = 0.0
+    least: float = 0.0  # that the price can be
 
 
 def path_times(case: Problem[Any, Any], steps: int, *schedules: np.ndarray) -> np.ndarray:

@@ -96,7 +96,7 @@ def _solve_once(cases: Options, steps: int, outputs: frozenset[str]) -> Solution
     solution = Solution(len(cases), price=values[1], node_steps=_node_steps(cases, steps))
     if "greeks" in outputs:
         delta, gamma = (part[1] for part in three_point(spots, values))
-        exercised = (cases.contract.american) & (values[1] <= cases.contract.payoff(spots[1]) * (1 + 1e-12))
+        exercised = cases.contract.open_now & (values[1] <= cases.contract.payoff(spots[1]) * (1 + 1e-12))
         theta = np.where(exercised, 0.0, cases.model.theta(values[1], delta, gamma))
         solution.set(delta=delta, gamma=gamma, theta=theta)
         solution.set(**vega_and_rho(lambda moved: _today(moved, steps)[1][1], cases, 1e-2))
@@ -137,11 +137,15 @@ def _today(cases: Options, steps: int) -> tuple[np.ndarray, np.ndarray]:
     reach = _reach(cases, steps)
     rows = (np.log(model.spot), fall, gap, option.strike, *(discount * chance for chance in chances))
     tree = np.array([*rows, np.clip(up, 0, 1) * (branches - 1), reach])
-    due = np.zeros((steps + 1 if option.exercise_times.size else 0, len(cases)))
+    due = np.zeros((steps + 1 if option.schedules() else 0, len(cases)))
     for times in option.exercise_times.T:
         nearest = np.maximum(np.rint(np.nan_to_num(times / option.maturity, nan=1) * steps), 1).astype(int)
         due[nearest, np.arange(len(cases))] = 1.0
-    values = lattice.sweep(tree, due, steps, branches, option.sign, option.american)
+    if option.exercise_start is not None:
+        due[:] = np.arange(steps + 1)[:, None] >= np.maximum(
+            np.rint(option.exercise_start / option.maturity * steps), 1
+        )
+    values = lattice.sweep(tree, due, steps, branches, option.sign, option.american and option.exercise_start is None)
     return model.spot * np.exp(np.outer([-1, 0, 1], gap)), values
 
 

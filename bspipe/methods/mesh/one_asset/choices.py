@@ -47,6 +47,8 @@ def with_choices(cases: Options) -> Iterator[tuple[np.ndarray, Options]]:
             plain = alike.settings.coordinates == "spot" and not drifting[first]
             alike = alike.with_defaults(Settings(convection="central" if plain else "fitted"))
         if american:
-            one_run = alike.settings.method == "fd" and not alike.contract.barriers
+            one_run = alike.settings.method == "fd" and not (
+                alike.contract.barriers or (alike.contract.jumps and alike.contract.asset)
+            )
             alike = alike.with_defaults(Settings(lcp_solver="brennan_schwartz" if one_run else "policy_iteration"))
         yield index, with_march_defaults(alike, american)

@@ -21,8 +21,7 @@ _WIDEST_FINE_PART = 1.5
 
 
 def reach(cases: Options) -> np.ndarray:
-    barriers = cases.contract.barriers
-    return reach_of(cases, cases.contract.size(cases.model.spot) + (barriers.largest_rebate if barriers else 0.0))
+    return reach_of(cases, cases.contract.size(cases.model.spot))
 
 
 def frame_shift(cases: Options) -> np.ndarray | float:
@@ -34,7 +33,7 @@ def placed(cases: Options, focus: Focus = "price") -> PlacedOptions:
     """A continuous barrier in reach is an end."""
     option, model, settings = cases.contract, cases.model, cases.settings
     deviation, far = model.deviation, reach(cases)
-    spot = np.log(model.spot) + frame_shift(cases)
+    spot = np.log(model.risky) + frame_shift(cases)
     strike = np.where(option.strike > 0, np.log(option.strike), spot)
     drift = model.growth - frame_shift(cases)
     if not option.barriers and not model.dividend_type:
@@ -60,6 +59,8 @@ def placed(cases: Options, focus: Focus = "price") -> PlacedOptions:
         low, high, width = _after_dividends(cases, focus, spread, (low, high, width), start)
     if option.barriers:
         low, high, centre, width = _with_barriers(cases, option.barriers, far, (low, high, centre, width))
+        if option.american and option.jumps:
+            centre = np.where((low < strike) & (strike < high), strike, centre)  # where it is exercised must be a node
     return at(cases, Placement(low, high, centre, width))
 
 
@@ -74,7 +75,7 @@ def _swing(cases: Options) -> np.ndarray:
 
 def _is_plain_american(cases: Options) -> bool:
     plain = cases.contract.plain and not cases.model.dividend_type and cases.settings.coordinates != "forward"
-    return cases.contract.american and not cases.model.curves() and plain
+    return bool(cases.contract.open_now.all()) and not cases.model.curves() and plain
 
 
 def _carry(cases: Options) -> tuple[np.ndarray, np.ndarray]:
@@ -131,6 +132,10 @@ def _after_dividends(
     """Dividends carry the spot down. Well below the strike and the largest of them, the value is straight."""
     low, high, width = placement
     amounts = cases.model.dividend_amounts
+    if cases.model.escrowed:
+        # Before a dividend, exercise and checks see the strike lowered by what is in escrow.
+        drop = -np.log(np.maximum(1 - amounts.sum(axis=1) / np.exp(start), 0.01))
+        return low - drop, high, np.maximum(width, drop / 2)
     if cases.model.dividend_type == "proportional":
         drop = -np.log1p(-amounts).sum(axis=1)
         return low - drop, high + drop, np.maximum(width, drop / 2)
@@ -152,6 +157,11 @@ def _with_barriers(
     spot, deviation = np.log(model.spot), model.deviation
     nearest = np.where(np.abs(spot - lower) < np.abs(upper - spot), lower, upper)
     felt = np.abs(nearest - spot) < 2 * deviation + np.abs(model.growth)
+    if option.window:
+        low = np.minimum(low, np.minimum(np.where(barriers.has_lower, lower, low + deviation), upper) - deviation)
+        high = np.maximum(high, np.maximum(np.where(barriers.has_upper, upper, high - deviation), lower) + deviation)
+        between = np.where(upper - lower < 4 * deviation, (lower + upper) / 2, nearest)
+        return low, high, np.where(felt, between, centre), np.minimum(width, (upper - lower) / 3)
     if option.watched:
         low, high = np.maximum(low, lower), np.minimum(high, upper)
         # A drift that dominates leaves a thin layer at the barrier.

@@ -7,6 +7,7 @@ import numpy as np
 from bspipe.cases.settings import given_or
 from bspipe.methods.families import Options
 from bspipe.methods.mesh.driver import Resolution
+from bspipe.methods.mesh.one_asset.corridor import nodes_through_barriers
 from bspipe.methods.mesh.one_asset.domain import PlacedOptions, frame_shift
 from bspipe.numerics import operators
 from bspipe.numerics.meshes import exponential, make_mesh
@@ -14,14 +15,28 @@ from bspipe.numerics.meshes import exponential, make_mesh
 
 @dataclass(frozen=True)
 class Grid:
-    """`nodes` in the chosen coordinates, the `spots` they stand for at maturity, and which ends are barriers."""
+    """`nodes` in the chosen coordinates, the `spots` they stand for at maturity, and which ends are barriers.
+
+    With a window, no end is a barrier, and the `corridor` of nodes runs from one barrier to the other.
+    """
 
     nodes: np.ndarray
     spots: np.ndarray
     on_barrier: tuple[np.ndarray, np.ndarray]
+    corridor: slice | None = None
 
     def spots_at(self, cases: Options, time: np.ndarray) -> np.ndarray:
-        return self.spots * frame_scale(cases, time) if cases.settings.coordinates == "forward" else self.spots
+        """At `time[lane]` or `time[stage, 1, lane]`, just after any dividend."""
+        spots = self.spots * frame_scale(cases, time) if cases.settings.coordinates == "forward" else self.spots
+        return spots + cases.model.escrow(time) if cases.model.escrowed else spots
+
+    def live_at(self, cases: Options, time: np.ndarray) -> "Grid":
+        """The part that is marched on at a time between events."""
+        barriers = cases.contract.barriers
+        if not (self.corridor and barriers and barriers.live_at(time)[0]):
+            return self
+        on_barrier = np.full(len(cases), barriers.has_lower), np.full(len(cases), barriers.has_upper)
+        return Grid(self.nodes[self.corridor], self.spots[self.corridor], on_barrier)
 
 
 def frame_scale(cases: Options, time: np.ndarray) -> np.ndarray:
@@ -34,6 +49,9 @@ def make_grid(cases: PlacedOptions, resolution: Resolution) -> Grid:
     in_spot = settings.coordinates == "spot"
     low, high, centre, width = cases.place.low, cases.place.high, cases.place.centre, cases.place.width
     on_barrier = (np.zeros(len(cases), bool),) * 2
+    if option.window:
+        nodes, corridor = nodes_through_barriers(cases, resolution)
+        return Grid(nodes, exponential(nodes) * np.exp(centre), on_barrier, corridor)
     lower, upper = (np.maximum(level, 0) for level in option.levels())
     if in_spot:
         low, high, centre = np.zeros(len(cases)), np.exp(high), np.exp(centre)

@@ -22,14 +22,14 @@ class Reading:
 def touches(cases: Options, spots: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Where an American option is exercised. The penalty method leaves it a hair below the payoff."""
     gain = cases.contract.payoff(spots)
-    return (gain > 0) & (values <= gain + 1e-13 * (gain + (not cases.contract.jumps) * spots))
+    return (gain > 0) & (values <= gain + 1e-13 * (gain + abs(cases.contract.asset) * spots))
 
 
 def read_at_spot(cases: Options, spots: np.ndarray, values: np.ndarray) -> Reading:
     """Gamma jumps at the exercise boundary, so the stencil stays on the spot's side of it."""
     option, settings = cases.contract, cases.settings
     spot, nothing = cases.model.spot, np.zeros(len(cases))
-    if not option.american or option.knocks_in:
+    if not option.open_now.all():
         price, delta, gamma = read(spots, values, spot, settings.interpolation)
         return Reading(price, delta, gamma, nothing > 0, nothing)
     last, lanes = len(spots) - 1, np.arange(len(cases))

@@ -1,132 +1,62 @@
-"""From the payoff back to today: events at their instants, and the march between them.
+"""From the payoff back to today: the march between events, under the Black-Scholes equation."""
 
-At one instant the dividend is paid first, then the barriers are checked, then the holder decides. An American
-holder may also exercise just before the dividend.
-"""
-
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
-from bspipe.contracts.option import Barriers
-from bspipe.methods.families import Options, event_schedules, has_two_boundaries
-from bspipe.methods.mesh.driver import Resolution, greater, scheme_of, steps_between
+from bspipe.methods.families import Options, event_schedules, has_two_boundaries, paid_for_a_hit
+from bspipe.methods.mesh.driver import Resolution, scheme_of, steps_between
 from bspipe.methods.mesh.one_asset.domain import PlacedOptions, placed, reach
+from bspipe.methods.mesh.one_asset.events import Layer, Watcher
 from bspipe.methods.mesh.one_asset.grid import Equation, Grid, frame_scale, make_equation, make_grid
 from bspipe.methods.mesh.placement import at
-from bspipe.numerics.interpolation import locate, read, resample
+from bspipe.numerics.interpolation import read, resample
 from bspipe.numerics.march import Conditions, Observation, System, march
 from bspipe.numerics.meshes import exponential
-from bspipe.numerics.splicing import splice
-from bspipe.numerics.timeline import breakpoints, happens
+from bspipe.numerics.timeline import breakpoints
 
 _NEVER = -1e300  # a floor that is never touched, and still finite when scaled
 
 
-@dataclass
-class Watcher:
-    """`marched(times[stage, lane], whole, values)` sees the stages, `decided(time, due, spots, held)` the choices."""
-
-    marched: Callable[[np.ndarray, np.ndarray, np.ndarray], None]
-    decided: Callable[[np.ndarray, np.ndarray, np.ndarray, np.ndarray], None] = lambda *seen: None
-
-
-@dataclass
-class Layer:
-    """One option's values on a grid. A knock-in is a layer that waits, and `becomes` the vanilla's layer at a hit."""
+class Marcher(Layer):
+    """A layer on the part `grid` of a `whole` grid. A knock-in's plain option is traced `at_barriers`."""
 
     cases: Options
-    grid: Grid
-    watcher: Watcher | None = None
-    becomes: "Layer | None" = None
-    values: np.ndarray | None = None
-    at_barriers: list[np.ndarray] = field(default_factory=list)
-    equation: Equation | None = None
+    becomes: "Marcher | None"
 
-    @property
-    def american(self) -> bool:
-        return self.cases.contract.american and self.becomes is None
+    def __init__(self, cases: Options, grid: Grid, watcher: Watcher | None = None) -> None:
+        super().__init__(cases, lambda time: self.grid.spots_at(cases, time), watcher)
+        self.whole = self.grid = grid
+        self.at_barriers: list[np.ndarray] = []
+        self.equation: Equation | None = None
 
-    @property
-    def barriers(self) -> Barriers:
-        assert self.cases.contract.barriers
-        return self.cases.contract.barriers
+    def before(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+        """The values just before `start`, on the nodes that serve from there back to `end`."""
+        if not self.whole.corridor:
+            return self.pass_events(start)
+        ahead = self.whole.live_at(self.cases, (start + end) / 2)
+        opens, closes = (
+            ahead is self.whole and self.grid is not ahead,
+            self.grid is self.whole and self.grid is not ahead,
+        )
+        if opens:
+            # Run on past the barriers, where the check at the opening cuts them off.
+            assert self.values is not None
+            self.values, self.grid, self.equation = resample(self.grid.spots, self.values, ahead.spots), ahead, None
+        values = self.pass_events(start)
+        if closes:
+            values, self.grid, self.equation = values[self.whole.corridor], ahead, None
+        return values
 
-    def join(self, below: np.ndarray, above: np.ndarray, spots: np.ndarray, level: np.ndarray) -> np.ndarray:
-        """`below` up to a level of the spots, and `above` beyond."""
-        if not self.cases.settings.smoothing:
-            return np.where(spots > level, above, below)
-        inside = np.clip(level, spots[0] - np.abs(spots[0]) - 1, 2 * spots[-1] + 1)
-        return splice(below, above, locate(spots, inside), len(spots))
-
-    def exercised(self, held: np.ndarray | None, spots: np.ndarray) -> np.ndarray:
-        """The better of exercise and the value `held`, which is None at maturity."""
-        cases = self.cases
-        if not cases.contract.jumps:
-            return greater(cases, cases.contract.gain(spots), 0.0 if held is None else held)
-        held = np.zeros(spots.shape) if held is None else held
-        if self.american or not cases.settings.smoothing:
-            return np.maximum(held, cases.contract.payoff(spots))
-        sides = (held, np.maximum(held, 1.0))[:: int(cases.contract.sign)]
-        return self.join(sides[0], sides[1], spots, cases.contract.strike)
-
-    def decided(self, time: np.ndarray, spots: np.ndarray, moved: bool) -> np.ndarray:
-        """The value at these spots once the barriers are passed."""
-        cases, held = self.cases, self.values
-        if held is None:
-            return self.barriers.unhit + 0 * spots if self.becomes else self.exercised(None, spots)
-        if moved:
-            held = resample(self.grid.spots_at(cases, time), held, spots)
-        due = happens(cases.contract.exercise_times, time)
-        if self.becomes or not due.any():
-            return held
-        if self.watcher:
-            self.watcher.decided(time, due, spots, held)
-        return np.where(due, self.exercised(held, spots), held)
-
-    def pass_events(self, time: np.ndarray) -> np.ndarray:
-        """The values just before this instant."""
-        cases = self.cases
-        before = self.grid.spots_at(cases, time)
-        spots = cases.model.ex_dividend(before, time)
-        pays = spots[-1] < before[-1]
-        values = self.decided(time, spots, pays.any())
-        if (spots[0] < 0).any():
-            ruined = self._at_zero(time)
-            values = np.where(spots[0] < 0, self.join(ruined, values, spots, np.zeros(len(cases))), values)
-        if self.american and pays.any():
-            if self.watcher:
-                self.watcher.decided(time, pays, before, values)
-            # At maturity the values hold a spliced kink, which a second splice would count twice.
-            gain = cases.contract.payoff(before)
-            smooth = self.values is not None and not cases.contract.jumps
-            better = self.exercised(values, before) if smooth else np.where(gain > 0, np.maximum(values, gain), values)
-            values = np.where(pays, better, values)
-        if not cases.contract.barriers:
+    def on_every_node(self, values: np.ndarray) -> np.ndarray:
+        """`values[..., node, lane]`. Beyond a live barrier a knock-out has its rebate, and a knock-in no value."""
+        if self.grid is self.whole or not self.whole.corridor:
             return values
-        checked = pays if cases.contract.watched else happens(cases.contract.checks, time)
-        if not checked.any():
-            return values
-        barriers, alive = self.barriers, values
-
-        def hit(rebate: np.ndarray) -> np.ndarray:
-            after = self.becomes.decided(time, spots, True) if self.becomes else rebate + 0 * spots
-            return self.exercised(after, before) if self.american else after  # the holder sees the hit coming
-
-        if barriers.has_lower:
-            alive = self.join(hit(barriers.lower_rebate), alive, spots, barriers.lower)
-        if barriers.has_upper:
-            alive = self.join(alive, hit(barriers.upper_rebate), spots, barriers.upper * (1 - 1e-15))
-        return np.where(checked, alive, values)
-
-    def _at_zero(self, time: np.ndarray) -> np.ndarray:
-        zero = np.zeros((1, len(self.cases)))
-        if self.values is None:
-            return self.barriers.unhit if self.becomes else self.cases.contract.payoff(zero)
-        held = resample(self.grid.spots_at(self.cases, time), self.values, zero)
-        due = happens(self.cases.contract.exercise_times, time) & (self.becomes is None)
-        return np.where(due, np.maximum(held, self.cases.contract.payoff(zero)), held)
+        widths = [(0, 0)] * (values.ndim - 2) + [
+            (self.whole.corridor.start, len(self.whole.spots) - self.whole.corridor.stop),
+            (0, 0),
+        ]
+        return np.pad(values, widths, constant_values=np.nan) if self.becomes else np.pad(values, widths, "edge")
 
     def advance(self, values: np.ndarray, start: np.ndarray, end: np.ndarray, counts: np.ndarray) -> None:
         """Marches from just before `start` back to `end`."""
@@ -135,7 +65,9 @@ class Layer:
         if self.equation is None or cases.model.curves():
             self.equation = make_equation(cases, grid, rate, growth, variance)
         tilt, rise = self.equation.tilt, self.equation.rise
-        moving, spots = cases.settings.coordinates == "forward", grid.spots_at(cases, start)
+        moving, spots = cases.settings.coordinates == "forward", grid.spots
+        middle = (start + end) / 2
+        escrow = cases.model.escrow(middle) * np.exp(rate * (start - middle)) if cases.model.escrowed else None
         slopes = [(values[end] - values[inner]) / (spots[end] - spots[inner]) for end, inner in ((0, 1), (-1, -2))]
         traces = np.concatenate(self.becomes.at_barriers, axis=1) if self.becomes and self.becomes.at_barriers else None
 
@@ -145,7 +77,7 @@ class Layer:
             for side, node in enumerate((0, -1)):
                 if grid.on_barrier[side].all():
                     rebate = self.barriers.upper_rebate if side else self.barriers.lower_rebate
-                    found = rebate if traces is None else traces[side, stages]
+                    found = rebate * paid_for_a_hit(cases, start - elapsed) if traces is None else traces[side, stages]
                 elif cases.settings.far_boundary == "dirichlet":
                     # The straight line through the end stays straight: cash is discounted, the asset grows.
                     asset = slopes[side] * spots[node]
@@ -157,17 +89,21 @@ class Layer:
             left, right = ends
             if not self.american:
                 return Conditions(left, right)
-            if moving:
-                offset = -cases.contract.sign * cases.contract.strike
-                return Conditions(left, right, offset * scale, frame_scale(cases, start - elapsed) * scale)
-            return Conditions(left, right, 0.0, scale)
+            offset = cases.contract.cash if moving else 0.0
+            if escrow is not None:
+                offset = offset + cases.contract.asset * escrow * np.exp(-rate * elapsed)
+            return Conditions(
+                left, right, offset * scale, frame_scale(cases, start - elapsed) * scale if moving else scale
+            )
 
         def observe(seen: Observation) -> None:
             prices = seen.values if rise is None else seen.values * tilt * np.exp(rise * seen.elapsed)[:, None]
             assert self.watcher
-            self.watcher.marched(start - seen.elapsed, seen.whole, prices)
+            self.watcher.marched(start - seen.elapsed, seen.whole, self.on_every_node(prices))
 
         floor = self._floor(rate, growth, start, end) if self.american else None
+        if floor is not None and cases.contract.exercise_start is not None:
+            floor = np.where(cases.contract.open_before(middle), floor, _NEVER)
         system = System(
             self.equation.operator,
             conditions,
@@ -191,21 +127,24 @@ class Layer:
         # A spliced kink dips below the payoff. Where waiting an instant beats exercise, the dip must stay.
         pointless = np.ones(floor.shape, bool)
         for time in (start, end) if moving else (start,):
-            pointless &= sign * (rate - growth) * self.grid.spots_at(cases, time) <= sign * rate * cases.contract.strike
+            pointless &= (
+                sign * (rate - growth) * (self.grid.spots_at(cases, time) - cases.model.escrow(time))
+                <= sign * rate * cases.contract.strike
+            )
         pointless[[0, -1]] = False
         floor[pointless] = _NEVER
         return floor
 
 
 def contact_side(cases: Options) -> str:
-    if cases.contract.barriers or has_two_boundaries(cases).any():
+    if cases.contract.barriers or (cases.contract.jumps and cases.contract.asset) or has_two_boundaries(cases).any():
         return "inside"
     return "left" if cases.contract.sign < 0 else "right"
 
 
 def roll_back(cases: PlacedOptions, grid: Grid, resolution: Resolution, watcher: Watcher | None = None) -> np.ndarray:
-    """Today's values on the grid."""
-    layers = [Layer(cases, grid, watcher)]
+    """Today's values, on the part of the grid that is live today."""
+    layers = [Marcher(cases, grid, watcher)]
     if cases.contract.knocks_in:
         layers.insert(0, _vanilla_layer(cases, grid, resolution))
         layers[1].becomes = layers[0]
@@ -215,7 +154,7 @@ def roll_back(cases: PlacedOptions, grid: Grid, resolution: Resolution, watcher:
     )
     counts = steps_between(times, cases, resolution)
     for start, end, count in zip(times[:-1], times[1:], counts, strict=True):
-        starts = [layer.pass_events(start) for layer in layers]
+        starts = [layer.before(start, end) for layer in layers]
         for layer, values in zip(layers, starts, strict=True):
             if layer.at_barriers:
                 del layer.at_barriers[1:]
@@ -224,14 +163,15 @@ def roll_back(cases: PlacedOptions, grid: Grid, resolution: Resolution, watcher:
     return layers[-1].values
 
 
-def _vanilla_layer(cases: PlacedOptions, grid: Grid, resolution: Resolution) -> Layer:
+def _vanilla_layer(cases: PlacedOptions, grid: Grid, resolution: Resolution) -> Marcher:
     """What a knock-in turns into. Under continuous watch it has a mesh of its own, and is traced at the barriers."""
     if not cases.contract.watched:
-        return Layer(cases.of(cases.contract.without_barriers()), grid)
+        return Marcher(cases.of(cases.contract.without_barriers()), grid)
     vanilla = placed_vanilla(cases)
-    layer = Layer(vanilla, make_grid(vanilla, resolution), at_barriers=[np.zeros((2, 1, len(cases)))])
+    layer = Marcher(vanilla, make_grid(vanilla, resolution))
+    layer.at_barriers.append(np.zeros((2, 1, len(cases))))
     # Reading is linear in the values, so six weights per barrier serve for every stage.
-    spots, levels, lanes = layer.grid.spots, grid.spots[[0, -1]], np.arange(len(cases))
+    spots, levels, lanes = layer.grid.spots, grid.spots[grid.corridor or slice(None)][[0, -1]], np.arange(len(cases))
     count = min(6, len(spots))
     first = np.clip((spots[:, None] <= levels).sum(axis=0) - 3, 0, len(spots) - count)
     weights = []

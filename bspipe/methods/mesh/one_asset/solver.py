@@ -11,7 +11,7 @@ from bspipe.methods.bumping import negligible_greeks, vega_and_rho
 from bspipe.methods.certain import after_certain_cases
 from bspipe.methods.families import Options, event_schedules
 from bspipe.methods.mesh.driver import MeshProblem, Resolution, solve_on_meshes
-from bspipe.methods.mesh.one_asset import tables
+from bspipe.methods.mesh.one_asset import corridor, tables
 from bspipe.methods.mesh.one_asset.choices import with_choices
 from bspipe.methods.mesh.one_asset.domain import PlacedOptions, placed, reach
 from bspipe.methods.mesh.one_asset.grid import make_equation, make_grid
@@ -40,8 +40,13 @@ def _solve_as_set(cases: Options, outputs: frozenset[str]) -> Solution:
         chosen = with_vanilla_placed(placed(alike))
         schedules = event_schedules(chosen)
         counts = breakpoints(chosen.contract.maturity, *schedules)[1] if schedules else np.ones(len(chosen), int)
-        ends = make_grid(chosen, Resolution(2, 1, 2, 1)).on_barrier if chosen.contract.watched else ()
-        found = solve_on_meshes(chosen, outputs, _problem, counts, *ends)
+        ends = (
+            make_grid(chosen, Resolution(2, 1, 2, 1)).on_barrier
+            if chosen.contract.watched and not chosen.contract.window
+            else ()
+        )
+        labels = corridor.labels(chosen) if chosen.contract.window else ends
+        found = solve_on_meshes(chosen, outputs, _problem, counts, *labels)
         if chosen.settings.mesh == "sinh":
             found.set(mesh_width=given_or(chosen.settings.mesh_width, chosen.place.width))
         if chosen.refines:
@@ -65,16 +70,21 @@ def _problem(count: int) -> MeshProblem[PlacedOptions]:
 def _solve_once(cases: PlacedOptions, resolution: Resolution, outputs: frozenset[str]) -> Solution:
     grid = make_grid(cases, resolution)
     today = np.zeros(len(cases))
-    spots, values = grid.spots_at(cases, today), roll_back(cases, grid, resolution)
+    live = grid.live_at(cases, today)
+    spots, values = live.spots_at(cases, today), roll_back(cases, grid, resolution)
     found = read_at_spot(cases, spots, values)
     solution = Solution(len(cases), price=found.price, noise=found.noise)
     solution.set(
-        **{name: spots[end] for name, end in (("s_min", 0), ("s_max", -1)) if name not in cases.settings.given()}
+        **{
+            name: spots[end]
+            for name, end in (("s_min", 0), ("s_max", -1))
+            if name not in cases.settings.given() and not grid.corridor
+        }
     )
     if "greeks" in outputs:
 
         def price(bumped: PlacedOptions) -> np.ndarray:
-            return read_at_spot(bumped, grid.spots_at(bumped, today), roll_back(bumped, grid, resolution)).price
+            return read_at_spot(bumped, live.spots_at(bumped, today), roll_back(bumped, grid, resolution)).price
 
         theta = cases.model.theta(found.price, found.delta, found.gamma)
         solution.set(delta=found.delta, gamma=found.gamma, theta=np.where(found.exercised, 0.0, theta))
@@ -83,17 +93,18 @@ def _solve_once(cases: PlacedOptions, resolution: Resolution, outputs: frozenset
         solution.set(max_error=np.abs(errors[1:-1]).max(axis=0))
     if outputs & {"profile", "surface"}:
         # The price's own domain is too tight to plot where early exercise narrows it.
-        wide = make_grid(placed(cases, "profile"), resolution)
+        wide = grid if grid.corridor else make_grid(placed(cases, "profile"), resolution)
         if "profile" in outputs:
             shown = values if np.array_equal(wide.spots, grid.spots) else roll_back(cases, wide, resolution)
-            tables.add_profile(cases, wide.spots_at(cases, today), shown, solution)
+            tables.add_profile(cases, wide.live_at(cases, today).spots_at(cases, today), shown, solution)
         if "surface" in outputs:
             tables.add_surface(cases, wide, resolution, solution)
     if "boundary" in outputs:
-        live = cases.of(cases.contract.without_barriers()) if cases.contract.knocks_in else cases
+        held = cases.of(cases.contract.without_barriers()) if cases.contract.knocks_in else cases
         finer = resolution.scaled(4, 4) if cases.refines and resolution.space_steps < 1000 else resolution
         finer = finer if cases.settings.scheme in ("bdf2", "tr_bdf2", "rannacher") else resolution
-        tables.add_boundary(live, make_grid(placed(live, "boundary"), finer), finer, solution)
+        own = cases if held.contract.window else placed(held, "boundary")
+        tables.add_boundary(own, make_grid(own, finer), finer, solution)
     return solution
 
 
@@ -128,13 +139,11 @@ def _first_accepted(cases: PlacedOptions) -> np.ndarray | int:
 def _hold_to_bounds(cases: Options, solution: Solution) -> None:
     """Extrapolation can step over a bound that the true value keeps; stepping back only lessens the error."""
     option, model = cases.contract, cases.model
-    least = np.zeros(len(cases))
-    if option.american and not option.knocks_in:
-        least = option.payoff(model.spot)
+    least = np.where(option.open_now, option.payoff(model.spot), option.least)
     if not option.european:
         european = cases.of(replace(option, exercise="european"))
         known = analytic.OPTIONS.covers(european)
-        if known.any():
+        if known.any() and not option.window:
             least = np.where(known, np.fmax(least, closed_form(european, model.spot)), least)
     solution.set(price=np.maximum(solution["price"], least))
     if "gamma" in solution and option.plain and model.dividend_type != "cash":

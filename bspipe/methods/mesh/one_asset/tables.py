@@ -7,9 +7,10 @@ from bspipe.methods.analytic.one_asset import closed_form
 from bspipe.methods.families import Options, region_at_maturity
 from bspipe.methods.mesh.driver import Resolution
 from bspipe.methods.mesh.one_asset.domain import PlacedOptions
-from bspipe.methods.mesh.one_asset.grid import Grid, frame_scale
+from bspipe.methods.mesh.one_asset.events import Watcher
+from bspipe.methods.mesh.one_asset.grid import Grid
 from bspipe.methods.mesh.one_asset.readout import touches
-from bspipe.methods.mesh.one_asset.rollback import Watcher, roll_back
+from bspipe.methods.mesh.one_asset.rollback import roll_back
 from bspipe.methods.mesh.recording import BOUNDARY_TIMES, SURFACE_NODES, SURFACE_TIMES, Recording, thinned
 from bspipe.methods.solution import Solution
 from bspipe.numerics.contact import contact_interval
@@ -35,8 +36,7 @@ def add_profile(cases: Options, spots: np.ndarray, values: np.ndarray, solution:
 
 def _spots(cases: Options, grid: Grid, times: np.ndarray) -> np.ndarray:
     """`[stage, node, lane]`."""
-    scale = frame_scale(cases, times) if cases.settings.coordinates == "forward" else np.ones(times.shape)
-    return grid.spots * scale[:, None]
+    return grid.spots_at(cases, times[:, None]) + np.zeros((len(times), 1, 1))
 
 
 def add_surface(cases: PlacedOptions, grid: Grid, resolution: Resolution, solution: Solution) -> None:
@@ -61,11 +61,13 @@ def add_boundary(cases: PlacedOptions, grid: Grid, resolution: Resolution, solut
 
     def record(times: np.ndarray, wanted: np.ndarray, spots: np.ndarray, values: np.ndarray, tangent: bool) -> None:
         gain = option.gain(spots)
-        touching = touches(cases, spots, values)
+        touching = touches(cases, spots, values) & option.open_before(times + 1e-8)[:, None]
         if not option.jumps and tangent:
             # Far in the money, round-off makes a held option look exercised; carry tells them apart.
             rate, dividend_yield = model.rate.at(times)[:, None], model.dividend_yield.at(times)[:, None]
-            touching &= option.sign * (dividend_yield * spots - rate * option.strike) > 0
+            touching &= (
+                option.sign * (dividend_yield * (spots - model.escrow(times[:, None])) - rate * option.strike) > 0
+            )
         nodes, gap, touching = (
             np.moveaxis(part, 1, 0).reshape(spots.shape[1], -1) for part in (spots, values - gain, touching)
         )
@@ -73,7 +75,7 @@ def add_boundary(cases: PlacedOptions, grid: Grid, resolution: Resolution, solut
         if option.jumps:
             paid = np.where(np.isnan(start), np.nan, option.strike)
             start, stop = (paid, stop) if option.sign > 0 else (start, paid)
-        lower, upper = option.levels() if option.watched else (0.0, np.inf)
+        lower, upper = option.walls(times)
         recording.add(
             times, wanted, exercise_from=np.maximum(start, np.maximum(lower, 0)), exercise_to=np.minimum(stop, upper)
         )
