@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from bspipe.cases.settings import TABLES
+from bspipe.contracts.option import Barriers, Option
 from bspipe.methods.bumping import at_spot, central_difference, with_rate_moved
 from bspipe.methods.families import Options, event_schedules, paid_for_a_hit
 from bspipe.methods.problem import Solve
@@ -60,15 +61,26 @@ def _simplified(cases: Options) -> Iterator[tuple[np.ndarray, Options]]:
             yield index, part.of(replace(part.contract, exercise_start=None)) if begun[index[0]] else part
     elif barriers and (window := barriers.window):
         whole = (window.opens <= SAME_TIME) & (window.closes >= option.maturity - SAME_TIME)
-        instant = window.closes - window.opens <= SAME_TIME
-        for index, part in cases.split(whole, instant):
-            if whole[index[0]] or instant[index[0]]:
-                dates = np.where(window.closes > SAME_TIME, window.closes, np.nan)[index, None]
-                own = replace(barriers.take(index), window=None, checks=None if whole[index[0]] else dates)
-                part = part.of(replace(part.contract, barriers=own))
+        over, instant = window.closes <= SAME_TIME, window.closes - window.opens <= SAME_TIME
+        for index, part in cases.split(whole, over, instant):
+            own, first = barriers.take(index), index[0]
+            if over[first] and not whole[first]:
+                part = part.of(_never_hit(part.contract, own))
+            elif whole[first] or instant[first]:
+                checks = None if whole[first] else window.closes[index, None]
+                part = part.of(replace(part.contract, barriers=replace(own, window=None, checks=checks)))
             yield index, part
     else:
         yield np.arange(len(cases)), cases
+
+
+def _never_hit(option: Option, barriers: Barriers) -> Option:
+    """A knock-in is left with its rebate, which is a digital struck at 0."""
+    if not barriers.knocks_in:
+        return option.without_barriers()
+    return Option(
+        option.maturity, 1.0, "european", option.exercise_times[:, :0], 0 * option.strike, 0.0, barriers.unhit, True
+    )
 
 
 def _knocked_out(cases: Options, greeks: bool) -> Solution:

@@ -17,6 +17,7 @@ from bspipe.methods.problem import Solver
 from bspipe.models.black_scholes import BlackScholes
 from bspipe.models.correlated import Correlated
 from bspipe.models.short_rate.parameters import ShortRate
+from bspipe.numerics.timeline import SAME_TIME
 
 
 def pays_at_once(cases: Options) -> np.ndarray:
@@ -38,7 +39,10 @@ def _option_gaps(cases: Options) -> Iterator[Fault]:
         if window := option.window:
             barriers, late, early = option.barriers, window.opens > 0, window.closes < option.maturity
             yield (late | early) & (barriers.has_lower and barriers.has_upper), "two barriers in a window"
-            yield late & early, "a window that neither opens today nor closes at maturity"
+            yield (
+                late & (early | (window.opens >= option.maturity - SAME_TIME)),
+                "a window that is neither the start nor the end of the life",
+            )
             timed = (barriers.largest_rebate > 0) & (not (barriers.knocks_in or barriers.deferred))
             yield late & timed, "a rebate at a hit in a window that opens later"
     elif model.dividend_type == "cash":

@@ -1,4 +1,4 @@
-"""One barrier that is live from today until some time, or from some time until maturity (Heynen and Kat, 1994).
+"""One barrier that is live from today until some time, or from some time until maturity.
 
 The image is reflected for that part of the life alone, which makes its probability bivariate.
 """
