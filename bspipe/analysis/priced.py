@@ -33,7 +33,7 @@ def priced(study: StudyView) -> list[str]:
     numeric = numeric.dropna(axis=1, how="all")
     places = sorted({*valid[thinned(len(valid), _SAMPLE)], *numeric.idxmin(), *numeric.idxmax()})
     rows = study.arrow("results", ["series", *names]).take(places).to_pandas()
-    if study.has("implied_volatility"):
+    if study.has("implied_volatility") and "market_price" in rows:
         rows = rows.drop(columns="volatility", errors="ignore") if rows["market_price"].notna().all() else rows
     whole = _terms(rows)
     series = {name: _terms(part) for name, part in rows.groupby("series", sort=False)} if study.series else {}

@@ -110,7 +110,9 @@ def _assembly(study: Study, rows: Rows, recipe: str, results: Path, sources: lis
         "expect": [asdict(expectation) for expectation in study.expect],
         "solvers": described(rows.checked),
         "own_settings": list(settings := setting_columns(rows.checked, study.size)),
+        **study.desk.record(study.sweep, study.cases, study.size),
     }
+    settings |= {name: pa.array(amounts) for name, amounts in rows.axes.items()}
     extras = pa.table(study.cases.extras if study.cases else {})
     carried = pa.BufferOutputStream()
     with pa.ipc.new_stream(carried, extras.schema) as writer:
@@ -118,5 +120,5 @@ def _assembly(study: Study, rows: Rows, recipe: str, results: Path, sources: lis
     identity = (rows.row_ids, rows.case_ids, carried.getvalue().to_pybytes(), rows.checked.faults)
     stamp = digest(source_digest("analysis"), recipe, record, *identity)
     refused = Checked(refused=rows.checked.refused, faults=rows.checked.faults)
-    rows = replace(rows, checked=refused)
+    rows = replace(rows, checked=refused, axes={})
     return Assembly(study_folder(results, study.name), stamp, record, rows, extras, sources, settings=settings)

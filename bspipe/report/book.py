@@ -10,8 +10,7 @@ from bspipe.analysis.scenarios import scenario_axes, unmoved
 from bspipe.analysis.totals import GREEKS, finest_totals, money, whole_book
 from bspipe.analysis.view import StudyView
 from bspipe.analysis.wording import is_missing, plain, small, words
-from bspipe.report.exports import as_csv
-from bspipe.report.tables import MOST_EXPORTED, Table, table_of
+from bspipe.report.tables import MOST_EXPORTED, Table, table_of, with_stored_csv
 
 
 def total_tables(study: StudyView) -> Iterator[Table]:
@@ -38,8 +37,7 @@ def total_tables(study: StudyView) -> Iterator[Table]:
                 for row in rows[: len(table.rows)].to_dict("records")
             ],
         )
-    table.files["csv"] = as_csv(study.head("totals", MOST_EXPORTED))
-    yield table
+    yield with_stored_csv(study, table, "totals")
 
 
 def difference_tables(study: StudyView) -> Iterator[Table]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 
 from bspipe.analysis.view import StudyView
+from bspipe.report.book import arbitrage_tables, difference_tables, total_tables
 from bspipe.report.expectations import expectation_tables
 from bspipe.report.figures.canvas import Drawn
 from bspipe.report.figures.curves import curve_figures
@@ -10,6 +11,7 @@ from bspipe.report.figures.grids import grid_figures
 from bspipe.report.figures.ladders import ladder_figures
 from bspipe.report.figures.maps import map_figures
 from bspipe.report.figures.paths import path_figures
+from bspipe.report.figures.profits import profit_figures
 from bspipe.report.figures.smiles import smile_figures
 from bspipe.report.figures.sweeps import sweep_figures
 from bspipe.report.ladder_tables import ladder_tables
@@ -19,10 +21,14 @@ from bspipe.report.tables import Table, attention_tables, result_tables
 PARTS: tuple[Callable[[StudyView], Iterable[Drawn | Table]], ...] = (
     expectation_tables,
     attention_tables,
+    profit_figures,
+    total_tables,
+    difference_tables,
     grid_figures,
     ladder_figures,
     ladder_tables,
     smile_figures,
+    arbitrage_tables,
     curve_figures,
     map_figures,
     path_figures,

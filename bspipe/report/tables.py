@@ -14,7 +14,7 @@ from bspipe.cases.settings import GREEKS, GREEKS_PER_ASSET, RESOLUTION
 from bspipe.report.exports import as_csv
 
 _MOST_SHOWN = 500
-_MOST_EXPORTED = 10_000
+MOST_EXPORTED = 10_000
 _WORST = 20
 _ERRORS = ("error", "relative_error", "error_estimate", "max_error")
 
@@ -53,7 +53,7 @@ def table_of(name: str, title: str, note: str, rows: pd.DataFrame, columns: list
     """These columns of the rows, but for those that are absent or empty, with a CSV to download."""
     if len(rows) > _MOST_SHOWN:
         note = f"{note} The first {_MOST_SHOWN} of {len(rows):,} rows are shown.".strip()
-    rows = rows[:_MOST_EXPORTED]
+    rows = rows[:MOST_EXPORTED]
     if {"error", "reference"} <= set(rows):
         rows = rows.assign(relative_error=rows["error"] / rows["reference"].where(rows["reference"] > 0))
     shown = rows[:_MOST_SHOWN]
@@ -67,10 +67,10 @@ def table_of(name: str, title: str, note: str, rows: pd.DataFrame, columns: list
 
 def with_stored_csv(study: StudyView, table: Table, name: str) -> Table:
     """The download is the stored table, with all its columns."""
-    head = study.head(name, _MOST_EXPORTED + 1)
-    table.files["csv"] = as_csv(head.slice(0, _MOST_EXPORTED))
-    if len(head) > _MOST_EXPORTED:
-        table.note += f" The CSV holds the first {_MOST_EXPORTED:,}; {name}.parquet holds them all."
+    head = study.head(name, MOST_EXPORTED + 1)
+    table.files["csv"] = as_csv(head.slice(0, MOST_EXPORTED))
+    if len(head) > MOST_EXPORTED:
+        table.note += f" The CSV holds the first {MOST_EXPORTED:,}; {name}.parquet holds them all."
     return table
 
 
