@@ -10,7 +10,7 @@ studies:
     base: {valuation_date: 2026-01-15, day_count: act/365, tolerance: 1e-3}
     cases:
       file: desk/positions.csv
-      columns: {market_price: {column: [bid, ask]}}
+      columns: {volatility: volatility, market_price: {column: [bid, ask]}}
     market:
       - {file: desk/spots.csv, by: ticker}
       - {file: desk/dividends.csv, gives: dividends, by: ticker}
