@@ -11,13 +11,15 @@ studies:
     sweep:
       kind: [call, put]
     series:
-      stable: {}
+      stable: {expect: {observed_order: {from: 1.8, to: 2.2}}}
       too few steps:
+        expect: {status: unstable, verdict: diverging, error: null}
         refine: {space_steps: [48, 100, 200], time_steps: [100, 400, 800]}
     refine:
       space_steps: [24, 48, 100, 200]
       time_steps: [144, 576, 2500, 10000]
     outputs: [greeks, profile]
+    expect: {status: ok, verdict: converging, error: 0.04}
 
   uniform_against_sinh_mesh:
     title: Crank-Nicolson on uniform and sinh meshes
@@ -28,12 +30,14 @@ studies:
     base: {kind: call, spot: 100, strike: 100, maturity: 1, rate: 0.05, volatility: 0.25, method: fd,
            scheme: crank_nicolson, coordinates: spot, s_max: 300, time_steps: 1000, smoothing: false}
     series:
-      uniform: {mesh: uniform}
+      uniform: {mesh: uniform, expect: {verdict: erratic}}
       sinh: {mesh: sinh, mesh_width: 0.3333333333333333}
-      uniform, smoothed: {mesh: uniform, smoothing: true}
+      uniform, smoothed:
+        {mesh: uniform, smoothing: true, expect: {verdict: converging, observed_order: {from: 1.8, to: 2.2}}}
     refine:
       space_steps: [51, 101, 201, 401, 801, 1601]
     outputs: [profile, surface]
+    expect: {status: ok, error: 5e-5}
 
   american_put_as_heat_equation:
     title: The American put as a heat equation
@@ -45,9 +49,10 @@ studies:
            coordinates: heat, mesh: uniform, s_min: 0.06737947, s_max: 21.17, space_steps: 4600, time_steps: 61,
            smoothing: false, lcp_solver: brennan_schwartz}
     series:
-      Rannacher: {scheme: rannacher}
-      Crank-Nicolson: {scheme: crank_nicolson}
+      Rannacher: {scheme: rannacher, expect: {error: 1e-5}}
+      Crank-Nicolson: {scheme: crank_nicolson, expect: {error: {from: 1e-3, to: 1e-2}}}
     outputs: [boundary, surface]
+    expect: {status: ok}
 
   explicit_scheme_sensitivity:
     title: How the price and its error move with each input
@@ -61,6 +66,7 @@ studies:
       volatility: [0.15, 0.25, 0.35]
       rate: [0.01, 0.05, 0.09]
       maturity: [0.25, 0.5, 1]
+    expect: {status: ok, error: 0.25}
 
   dated_options_and_greeks:
     title: Six options from dates, with their Greeks
@@ -77,3 +83,4 @@ studies:
       - {contract: 5 call with dividends, kind: call, dividend_times: [2010-03-01, 2010-04-01, 2010-05-01], dividend_amounts: [0.8, 0.8, 0.8]}
       - {contract: 6 American put, kind: put, exercise: american}
     outputs: [greeks]
+    expect: {status: ok, error_estimate: 1.5e-5}

@@ -21,6 +21,7 @@ studies:
       Bermudan put: {exercise: bermudan, exercise_times: [0.25, 0.5, 0.75]}
       put, negative rates: {rate: -0.01, dividend_yield: -0.03, volatility: 0.1}
     outputs: [greeks, boundary]
+    expect: {status: ok, error_estimate: 1e-4}
 
   order_across_events:
     title: Second order survives dividends, dates, jumps and barriers
@@ -38,6 +39,7 @@ studies:
     refine:
       space_steps: [48, 96, 192, 384]
       time_steps: [24, 48, 96, 192]
+    expect: {status: ok, verdict: converging, observed_order: {from: 1.7, to: 2.5}, error: 5e-4}
 
   implied_volatility_smile:
     title: A smile from American quotes
@@ -46,3 +48,4 @@ studies:
       Made-up quotes for puts, in quotes.csv. The last is below its exercise value, and is reported with the bound it breaks.
     base: {kind: put, exercise: american, spot: 100, rate: 0.04, dividend_yield: 0.01}
     cases: quotes.csv
+    expect: {status: [ok, no_solution]}

@@ -19,6 +19,7 @@ studies:
     refine:
       space_steps: [32, 64, 128, 256]
       time_steps: [8, 16, 32, 64]
+    expect: {status: ok, verdict: converging, error: 0.01}
 
   two_asset_payoffs:
     title: Two assets by alternating directions, and five by simulation
@@ -32,10 +33,11 @@ studies:
       basket: {payoff: basket}
       basket of five:
         {payoff: basket, spots: [100, 100, 100, 100, 100], volatilities: [0.2, 0.25, 0.3, 0.2, 0.25], method: monte_carlo,
-         refine: {paths: [2000, 8000, 32000]}}
+         refine: {paths: [2000, 8000, 32000]}, expect: {observed_order: {from: 0.4, to: 0.6}, error: null}}
     refine:
       space_steps: [24, 48, 96, 192]
       time_steps: [8, 16, 32, 64]
+    expect: {status: ok, verdict: converging, observed_order: {from: 1.8, to: 2.2}, error: 1e-3}
 
   exercise_on_a_plane:
     title: Early exercise and barriers on a plane
@@ -50,3 +52,4 @@ studies:
         {<<: *asian, kind: put, exercise: american, maturity: 0.25, volatility: 0.1886, averaging_start: -0.1,
          past_average: 100, tolerance: 0.01}
     outputs: [boundary, profile]
+    expect: {status: ok, error_estimate: 0.01}

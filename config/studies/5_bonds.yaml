@@ -23,6 +23,11 @@ studies:
       call_prices: [1]
       call_notice: 0.1178082191780822 # 43 days
     outputs: [greeks, boundary, profile, surface]
+    expect:
+      status: ok
+      price: {from: 0.937407, to: 0.937409}
+      duration: {from: 2.5211, to: 2.5213}
+      convexity: {from: 6.726, to: 6.728}
 
   swiss_callable_bond:
     title: The Swiss 4¼% callable bond
@@ -46,6 +51,7 @@ studies:
     refine:
       space_steps: [50, 100, 200, 400]
       time_steps: [100, 200, 400, 800]
+    expect: {status: ok, verdict: converging, observed_order: {from: 1.8, to: 2.2}, error: 5e-5}
 
   short_rate_models:
     title: Fitted models side by side on one curve
@@ -70,3 +76,4 @@ studies:
       BDT: {model: bdt, volatility_curve: {times: [2, 5, 10], values: [0.35, 0.3, 0.25]}}
       Black-Karasinski: {model: black_karasinski, mean_reversion: 0.1, volatility: 0.35}
     outputs: [greeks, boundary]
+    expect: {status: ok, error_estimate: 1e-6}
