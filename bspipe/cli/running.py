@@ -48,6 +48,7 @@ def check(config: ConfigFile = None) -> None:
     from bspipe.pipeline import costs
     from bspipe.pipeline.configs import read_files
     from bspipe.pipeline.planning import plan_studies
+    from bspipe.pipeline.terminal import input_lines
 
     plans = plan_studies(read_files([_config_file(config)]), RESULTS, reuse=False)
     width, total = max(len(plan.study.name) for plan in plans), costs.START_SECONDS["run"]
