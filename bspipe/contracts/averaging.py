@@ -1,7 +1,6 @@
 """What an Asian option has sampled so far, and how its remaining weight is spread over time."""
 
 import numpy as np
-from scipy.special import exprel
 
 from bspipe.contracts.asian import Asian
 from bspipe.numerics.timeline import SAME_TIME
@@ -16,7 +15,7 @@ class Averaging:
         past, spot = [spot if given is None else given for given in (asian.past_average, asian.fixed_today)]
         self.fixings: np.ndarray | None = None
         if times is not None:
-            self.fixings = np.where((times > 0) & (times <= self.maturity[:, None]), times, np.nan)
+            self.fixings = np.sort(np.where((times > 0) & (times <= self.maturity[:, None]), times, np.nan), axis=1)
             before, today = (times < 0).sum(axis=1), (times == 0).sum(axis=1)
             self.each = 1 / (before + today + np.isfinite(self.fixings).sum(axis=1))
             self.known, self.started = (before + today) * self.each, before + today > 0
@@ -32,10 +31,29 @@ class Averaging:
         sampling = self.start[:, None] if self.fixings is None else self.fixings
         return [sampling, self.asian.exercise_times]
 
-    def remaining(self, time: np.ndarray, growth: np.ndarray | float = 0.0) -> np.ndarray:
-        """The weight after `time[..., case]`, each part discounted from maturity at the rate `growth`."""
+    def remaining(self, time: np.ndarray) -> np.ndarray:
+        """The weight after `time[..., case]`."""
         if self.fixings is None:
-            left = self.maturity - np.maximum(time, self.start)
-            return self.each * left * exprel(-growth * left)
-        weights = self.each[:, None] * np.exp(np.reshape(growth, (-1, 1)) * (self.fixings - self.maturity[:, None]))
-        return np.where(self.fixings > time[..., None] + SAME_TIME, weights, 0.0).sum(axis=-1)
+            return self.each * (self.maturity - np.maximum(time, self.start))
+        return self.each * (self.fixings > time[..., None] + SAME_TIME).sum(axis=-1)
+
+    def summed_after(self, times: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Σ weight × `values[case, fixing]` over the fixings after each of `times[point, case]`."""
+        assert self.fixings is not None
+        parts = np.where(np.isnan(self.fixings), 0.0, self.each[:, None] * values)
+        merged = np.argsort(np.hstack([self.fixings, times.T + SAME_TIME]), axis=1, kind="stable")[:, ::-1]
+        sums = np.hstack([parts, np.zeros(times.T.shape)])
+        np.put_along_axis(sums, merged, np.cumsum(np.take_along_axis(sums, merged, axis=1), axis=1), axis=1)
+        return sums[:, parts.shape[1] :].T
+
+    def exposure(self, time: np.ndarray, power: int) -> np.ndarray:
+        """The integral of `remaining` to a power, from today to `time[..., case]`."""
+        if self.fixings is None:
+            whole, left = self.remaining(self.start), self.remaining(time)
+            mean = (whole + left) / 2 if power == 1 else (whole**2 + whole * left + left**2) / 3
+            return whole**power * np.minimum(time, self.start) + mean * np.maximum(time - self.start, 0)
+        dates = np.nan_to_num(self.fixings)
+        if power == 1:
+            return self.each * np.einsum("...f->...", np.minimum(dates, time[..., None]))
+        later = np.isfinite(self.fixings).sum(axis=1)[:, None] - np.arange(dates.shape[1])
+        return self.each**2 * np.einsum("...cf,cf->...c", np.minimum(dates, time[..., None]), 2.0 * later - 1)

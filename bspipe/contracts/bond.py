@@ -10,7 +10,9 @@ from bspipe.cases.batch import Batch, Columns
 from bspipe.cases.declaration import Product, absent, at_most_one, schedule
 from bspipe.cases.errors import Fault
 from bspipe.cases.keys import Key, schedule_key
+from bspipe.contracts.vanilla import MARKET_PRICE
 
+_QUOTES = ("dirty", "clean")
 _KEYS = (
     *keys.CONTRACT,
     Key("face", "number", "Repaid at maturity.", "currency", default=1.0, positive=True),
@@ -30,6 +32,8 @@ _KEYS = (
     ),
     schedule_key("put_times", "When the holder may redeem. Left out with `put_prices`: at any time."),
     Key("put_prices", "numbers", "Clean, in the currency of `face`: one for all dates, or one each.", positive=True),
+    MARKET_PRICE,
+    Key("quoted", "choice", "Whether `market_price` includes accrued interest.", choices=_QUOTES, default="dirty"),
 )
 
 
@@ -54,6 +58,11 @@ class Bond(Columns):
     call: Redemption
     put: Redemption
     call_notice: np.ndarray
+    quoted_clean: bool = False
+
+    @property
+    def notice_at_any_time(self) -> np.ndarray:
+        return self.call.any_time & (self.call_notice > 0)
 
     def right(self, side: str) -> Redemption:
         return self.call if side == "call" else self.put
@@ -76,11 +85,16 @@ def _missing(cases: Batch) -> list[str]:
 
 
 def _complete(cases: Batch) -> Batch:
-    return cases.with_defaults(face=1.0)
+    return cases.with_defaults(face=1.0, quoted="dirty" if "market_price" in cases else None)
 
 
 def _check(cases: Batch) -> Iterator[Fault]:
     yield from at_most_one(cases, "coupon_times", "coupon_frequency")
+    yield from at_most_one(cases, "rate_spread", "market_price")
+    yield (
+        "quoted" in cases and "market_price" not in cases,
+        "quoted describes market_price: give that, or remove quoted",
+    )
     for side in ("call", "put"):
         if (prices := cases.get(f"{side}_prices")) is None:
             continue
@@ -93,11 +107,9 @@ def _check(cases: Batch) -> Iterator[Fault]:
             ((shares < 0.02) if side == "call" else (shares > 50)).any(axis=1),
             f"{side}_prices are far from face {{face}}: give them in the same currency, not as a fraction or per cent",
         )
-    if _any_time(cases, "call"):
-        yield cases.numbers("call_notice", 0.0) > 0, "call_notice needs call_times: list the dates of the calls"
-        if _any_time(cases, "put"):
-            crossed = cases["put_prices"][:, 0] > cases["call_prices"][:, 0]
-            yield crossed, "put_prices must not exceed call_prices when both hold at any time"
+    if _any_time(cases, "call") and _any_time(cases, "put"):
+        crossed = cases["put_prices"][:, 0] > cases["call_prices"][:, 0]
+        yield crossed, "put_prices must not exceed call_prices when both hold at any time"
     if "lcp_solver" in cases and not (_any_time(cases, "call") or _any_time(cases, "put")):
         yield True, "lcp_solver applies only to a call or put at any time: remove it"
     if cases.get("lcp_solver") == "brennan_schwartz" and _any_time(cases, "call") and _any_time(cases, "put"):
@@ -115,7 +127,8 @@ def _build(cases: Batch) -> Bond:
         cases.get("coupon_times", none),
         cases.get("coupon_frequency"),
     )
-    return Bond(cases["maturity"], cases["face"], *coupons, call, put, cases.numbers("call_notice", 0.0))
+    notice, clean = cases.numbers("call_notice", 0.0), cases.get("quoted") == "clean"
+    return Bond(cases["maturity"], cases["face"], *coupons, call, put, notice, clean)
 
 
 BOND = Product("bond", "short_rate", _KEYS, _missing, _complete, _check, _build, lambda cases: cases["face"])

@@ -22,9 +22,6 @@ class BondDates:
         too_late = ~(self.notice_times > SAME_TIME)
         self.call_times[too_late] = self.notice_times[too_late] = np.nan
 
-    def schedules(self) -> list[np.ndarray]:
-        return [self.coupon_times, self.put_times, self.call_times, self.notice_times]
-
     def prices(self, side: str) -> np.ndarray:
         times = self.call_times if side == "call" else self.put_times
         return np.broadcast_to(self.bond.right(side).prices, times.shape) if times.size else times

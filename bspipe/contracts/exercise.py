@@ -16,7 +16,7 @@ EXERCISE = Key("exercise", "choice", "When the holder may exercise.", choices=_S
 KEYS = (
     *keys.CONTRACT,
     Key("kind", "choice", "The right to buy or to sell.", choices=("call", "put")),
-    Key("strike", "number", "The strike price.", "currency", minimum=0),
+    Key("strike", "number", "The strike price. Only that of a spread or a basket may be below 0.", "currency"),
     EXERCISE,
     schedule_key("exercise_times", "Bermudan exercise dates. Maturity is always one."),
 )
@@ -46,7 +46,9 @@ def fields(cases: Batch) -> tuple[np.ndarray, float, str, np.ndarray]:
     return cases["maturity"], sign, cases["exercise"], schedule(cases, "exercise_times")
 
 
-def check(cases: Batch) -> Iterator[Fault]:
+def check(cases: Batch, any_strike: bool = False) -> Iterator[Fault]:
+    if "strike" in cases and not any_strike:
+        yield cases["strike"] < 0, "strike must be at least 0, not {strike}: only a spread's or a basket's may be less"
     if cases["exercise"] == "bermudan" and "exercise_times" not in cases:
         yield True, "bermudan exercise needs exercise_times"
     if cases["exercise"] != "bermudan" and "exercise_times" in cases:

@@ -83,7 +83,7 @@ def _complete(cases: Batch) -> Batch:
 
 
 def _check(cases: Batch) -> Iterator[Fault]:
-    yield from exercise.check(cases)
+    yield from exercise.check(cases, any_strike=cases["payoff"] in ("spread", "basket"))
     if faults := list(same_length(cases, "spots", "weights", *_BARRIERS)):
         yield from faults
         return
@@ -97,13 +97,16 @@ def _check(cases: Batch) -> Iterator[Fault]:
     yield (lower >= upper).any(axis=1), "each of lower_barriers must be below its entry of upper_barriers"
 
 
+def _weights(cases: Batch) -> np.ndarray:
+    return cases.get("weights", np.tile([1.0, -1.0], (len(cases), 1)))
+
+
 def _build(cases: Batch) -> MultiAsset:
-    weights = cases.get("weights", np.tile([1.0, -1.0], (len(cases), 1)))
     return MultiAsset(
         *exercise.fields(cases),
         cases["payoff"],
         cases["strike"],
-        weights,
+        _weights(cases),
         _has_barriers(cases),
         _has_barriers(cases) and "monitoring_times" not in cases,
         *_levels(cases),
@@ -113,7 +116,12 @@ def _build(cases: Batch) -> MultiAsset:
 
 
 def _scale(cases: Batch) -> np.ndarray:
-    return strike_or_spot(cases, cases["spots"][:, 0])
+    """Where one asset is set against another, the strike says nothing of the size."""
+    scale, weights = strike_or_spot(cases, cases["spots"][:, 0]), _weights(cases)
+    if cases["payoff"] not in ("spread", "basket"):
+        return scale
+    legs = np.maximum(np.abs(weights * cases["spots"]).max(axis=1), np.abs(cases["strike"]))
+    return np.where((weights < 0).any(axis=1) | ((cases["strike"] < 0) & (legs > 0)), legs, scale)
 
 
 MULTI_ASSET = Product("multi_asset", "assets", _KEYS, _missing, _complete, _check, _build, _scale)

@@ -13,7 +13,10 @@ from bspipe.contracts import exercise
 from bspipe.contracts.option import Option
 
 MARKET_PRICE = Key(
-    "market_price", "number", "A quote, in place of `volatility`: asks for the implied volatility.", "currency"
+    "market_price",
+    "number",
+    "A quote. In place of `volatility` it asks for the implied volatility; on a bond, for the implied spread.",
+    "currency",
 )
 _START = Key(
     "exercise_start",

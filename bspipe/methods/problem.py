@@ -75,7 +75,7 @@ class Solver:
     outputs: frozenset[str] = frozenset({"greeks"})
     gaps: Callable[[Any], Iterable[Fault]] = lambda cases: ()
     check: Callable[[Any], Iterable[Fault]] = lambda cases: ()
-    tolerance: Callable[[Any], float] = lambda cases: 1e-6
+    tolerance: Callable[[Any], np.ndarray | float] = lambda cases: 1e-6
     plane: Callable[[Any], bool] = lambda cases: False
 
     def covers(self, cases: Problem[Any, Any]) -> np.ndarray:

@@ -51,13 +51,14 @@ class System:
 
     `conditions(elapsed, stages)` gets the time since the march's start as `[stage, lane]`, and which stages those
     are. `contact` says where the solution may lie on an obstacle, which Brennan-Schwartz must know: from the "left"
-    end, from the "right" end, or (on a floor only) on one run of nodes "inside".
+    end, from the "right" end, or (on a floor only) on one run of nodes "inside". A `floor_shape` that moves is
+    a function of the elapsed times, and gives `[stage, node, lane]`.
     """
 
     operator: np.ndarray
     conditions: Callable[[np.ndarray, slice], Conditions] = lambda elapsed, stages: Conditions()
     mass: np.ndarray | None = None
-    floor_shape: np.ndarray | None = None
+    floor_shape: np.ndarray | Callable[[np.ndarray], np.ndarray] | None = None
     solver: str = "brennan_schwartz"
     contact: str = "right"
 
@@ -84,12 +85,12 @@ def march(
     patterns, which = stage_patterns(scheme, counts)
     operator = np.ascontiguousarray(system.operator).reshape(-1, 3, nodes, lanes)
     mass = np.empty((0, 3, nodes, lanes)) if system.mass is None else np.ascontiguousarray(system.mass)[None]
-    shape = np.empty((0, lanes)) if system.floor_shape is None else np.ascontiguousarray(system.floor_shape)
+    floor = np.empty((0, lanes)) if system.floor_shape is None else system.floor_shape
     solver = solver_code(system.solver, system.contact)
     work = workspace(march_kernel.TERMS + 3 * len(operator), nodes + 2)
     state = np.empty((2, nodes, lanes))
     state[:] = values
-    piece = max(1, _PIECE // (lanes * (nodes if observe else max(8, nodes // 32))))
+    piece = max(1, _PIECE // (lanes * (nodes if observe or callable(floor) else max(8, nodes // 32))))
     for first in range(0, patterns.shape[1] - 1, piece):
         stages = slice(first, first + piece + 1)
         times, implicit, explicit, older, whole = patterns[:, stages][:, :, which]
@@ -103,6 +104,7 @@ def march(
             track[index] = row
         history = np.empty((len(elapsed) - 1 if observe else 0, nodes, lanes))
         flags = (system.contact == "left", now.left is not None, now.right is not None)
+        shape = np.ascontiguousarray(floor(elapsed) if callable(floor) else floor[None])
         march_kernel.advance(state, operator, mass, shape, track, history, work, solver, *flags)
         if observe:
             observe(Observation(elapsed[1:], np.broadcast_to(whole[1:] > 0, elapsed[1:].shape), history))

@@ -35,7 +35,7 @@ def advance(
     """Takes `state[0]`, and `state[1]` one stage older, through the stages of `track`.
 
     An array that is not needed is empty. The work runs on nodes 1 to n, in reverse order if `flipped`, so that a
-    sweep always substitutes from node n.
+    sweep always substitutes from node n. The floor's `shape[stage, node, lane]` may have one stage for all.
     """
     n, lanes = state.shape[1:]
     varying = len(track) > WEIGHTS
@@ -48,7 +48,7 @@ def advance(
             node = origin + direction * i
             put(work, (now, i, 0), load(state, (0, node, lane)))
             put(work, (older, i, 0), load(state, (1, node, lane)))
-            put(work, (_SHAPE, i, 0), load(shape, (node, lane)) if shape.size else splat(1.0))
+            put(work, (_SHAPE, i, 0), load(shape, (0, node, lane)) if shape.size else splat(1.0))
         for term in range(len(operator)):
             _pack(work, TERMS + 3 * term if varying else _OPERATOR, operator, term, lane, flipped, given, 0.0)
         if mass.size:
@@ -59,6 +59,8 @@ def advance(
         for stage in range(1, track.shape[1]):
             implicit, explicit = load(track, (IMPLICIT, stage, lane)), load(track, (EXPLICIT, stage, lane))
             if anywhere(implicit + explicit > 0.0):
+                for i in range(1, n + 1 if len(shape) > 1 else 0):
+                    put(work, (_SHAPE, i, 0), load(shape, (stage, origin + direction * i, lane)))
                 weights = (implicit, explicit, load(track, (OLDER, stage, lane)))
                 obstacles = (
                     load(track, (FLOOR_OFFSET, stage, lane)),

@@ -58,6 +58,9 @@ class Result:
     vegas_error_estimate: list[float] | None = None
     node_steps: int | None = None
     implied_volatility: float | None = None
+    implied_spread: float | None = None
+    clean_price: float | None = None
+    accrued: float | None = None
     max_error: float | None = None
     boundary: pd.DataFrame | None = None
     profile: pd.DataFrame | None = None
@@ -82,8 +85,8 @@ _RESULT_FIELDS = tuple(entry.name for entry in fields(Result) if entry.name != "
 def price(*, outputs: Iterable[str] | None = None, **case: Any) -> Result:
     """Prices one case, given as keywords.
 
-    `outputs` may hold "greeks", "boundary", "profile", "surface" and "sample_paths". Raises CaseError
-    if the case is invalid or cannot be solved as set.
+    `outputs` may hold "greeks", "boundary", "profile", "surface", "sample_paths" and "accrual". Raises
+    CaseError if the case is invalid or cannot be solved as set.
     """
     wanted = check_outputs(outputs)
     checked = check_cases({}, case, 1, wanted)
@@ -107,6 +110,8 @@ def implied_volatility(*, market_price: float, **case: Any) -> float:
     if is_absent(market_price):
         raise CaseError("missing market_price: give the quote to find the volatility of")
     result = price(market_price=market_price, **case)
+    if result.implied_spread is not None:
+        raise CaseError("a bond's quote implies a spread, not a volatility: call price, and read implied_spread")
     if result.status != OK:
         import warnings
 

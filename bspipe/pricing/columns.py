@@ -44,6 +44,7 @@ RESULT_COLUMNS = {
     **{f"{name}_error_estimate": _NUMBER for name in GREEKS},
     **{f"{name}_error_estimate": _LIST for name in GREEKS_PER_ASSET},
     "node_steps": pa.int64(),
+    **dict.fromkeys(("implied_spread", "clean_price", "accrued"), _NUMBER),
 }
 WORKING_COLUMNS = {name: _NUMBER for names in GREEK_REFERENCES.values() for name in names}
 _ALWAYS = frozenset({"price", "error_estimate", "status", "message"})

@@ -7,8 +7,10 @@ import numpy as np
 
 from bspipe.cases.batch import Batch
 from bspipe.cases.errors import CaseError, listed
+from bspipe.contracts.bond import Bond
 from bspipe.methods.problem import Problem
 from bspipe.methods.solution import OK, Solution
+from bspipe.pricing import spreads
 from bspipe.pricing.catalogue import problem_of, solvers_for
 from bspipe.pricing.checking import strangers
 
@@ -17,9 +19,12 @@ def solve_batch(cases: Batch, outputs: frozenset[str] = frozenset(), automatic: 
     """Solves cases that name their method. Never raises for one case's sake: it gets a status."""
     problem = problem_of(cases)
     given = solvers_for(problem)[cases["method"]].outputs
-    solution = _guarded(problem, cases.get("market_price"), outputs & (given | {"max_error"}))
+    solution = _guarded(problem, cases.get("market_price"), (outputs - {"accrual"}) & (given | {"max_error"}))
     if automatic and solution.notes:
         _try_the_mesh(cases, problem, outputs, solution)
+    if "accrual" in outputs & given:
+        accrued = spreads.accrued_today(problem)
+        solution.set(accrued=accrued, clean_price=solution["price"] - accrued)
     if "sample_paths" in outputs and cases["product"] != "bond":
         from bspipe.methods.monte_carlo.sample_paths import add_sample_paths
 
@@ -74,6 +79,8 @@ def _solve(cases: Problem[Any, Any], quotes: np.ndarray | None, outputs: frozens
     solve = solvers_for(cases)[cases.settings.method].load()
     if quotes is None:
         return solve(cases, outputs)
+    if isinstance(cases.contract, Bond):
+        return spreads.solve(cases, quotes, solve, outputs)
     from bspipe.pricing import every_volatility, implied
 
     return (implied if cases.contract.plain else every_volatility).solve(cases, quotes, solve, outputs)
@@ -88,7 +95,7 @@ def _try_the_mesh(cases: Batch, problem: Problem[Any, Any], outputs: frozenset[s
     if not len(short):
         return
     again = cases.take(short).replace(method="fd")
-    second = _guarded(problem_of(again), again.get("market_price"), outputs & mesh.outputs)
+    second = _guarded(problem_of(again), again.get("market_price"), (outputs - {"accrual"}) & mesh.outputs)
     better = second.has_status(OK) | (
         second["error_estimate"] < np.nan_to_num(solution["error_estimate"][short], nan=np.inf)
     )

@@ -10,8 +10,9 @@ from bspipe.contracts.bond import Bond
 from bspipe.contracts.multi_asset import MultiAsset
 from bspipe.contracts.option import Option
 from bspipe.contracts.vanilla import Vanilla as Vanilla
+from bspipe.methods.averages import follows_the_spot
 from bspipe.methods.families import AnyOptions as AnyOptions
-from bspipe.methods.families import Asians, Baskets, Bonds, Options, constant_market_gaps, exercises_early
+from bspipe.methods.families import Asians, Baskets, Bonds, Options, exercises_early
 from bspipe.methods.families import has_two_boundaries as has_two_boundaries
 from bspipe.methods.problem import Solver
 from bspipe.models.black_scholes import BlackScholes
@@ -52,7 +53,8 @@ def _option_gaps(cases: Options) -> Iterator[Fault]:
 def _asian_gaps(cases: Asians) -> Iterator[Fault]:
     yield not cases.contract.european, "{exercise} exercise"
     yield (not cases.contract.geometric) & ~cases.contract.is_all_fixed, "arithmetic averages"
-    yield from constant_market_gaps(cases)
+    settled = cases.contract.is_all_fixed & (cases.contract.strike is not None)
+    yield follows_the_spot(cases) & ~settled, "an average with {dividend_type} dividends"
 
 
 def _basket_gaps(cases: Baskets) -> Iterator[Fault]:
@@ -70,5 +72,5 @@ SOLVERS = (
     OPTIONS,
     Solver("analytic", Asian, BlackScholes, "analytic.asian", gaps=_asian_gaps),
     Solver("analytic", MultiAsset, Correlated, "analytic.two_assets", gaps=_basket_gaps),
-    Solver("analytic", Bond, ShortRate, "analytic.bond", gaps=_bond_gaps),
+    Solver("analytic", Bond, ShortRate, "analytic.bond", outputs=frozenset({"greeks", "accrual"}), gaps=_bond_gaps),
 )

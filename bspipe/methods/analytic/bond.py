@@ -22,6 +22,7 @@ def solve(cases: Bonds, outputs: frozenset[str]) -> Solution:
             found.set(
                 duration=(values * loadings).sum(axis=0) / price, convexity=(values * loadings**2).sum(axis=0) / price
             )
+            found.set(**{f"{name}_error_estimate": 1e-13 * found[name] for name in ("duration", "convexity")})
             message = f"model {cases.model.name} has no closed form for duration and convexity: use method fd"
             found.flag(np.isnan(found["duration"]), "inaccurate", message)
         solution.absorb(index, found)

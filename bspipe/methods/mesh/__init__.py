@@ -10,8 +10,9 @@ from bspipe.contracts.bond import Bond
 from bspipe.contracts.multi_asset import MultiAsset
 from bspipe.contracts.option import Option
 from bspipe.contracts.vanilla import Vanilla as Vanilla
+from bspipe.methods.averages import needs_a_plane
 from bspipe.methods.families import AnyOptions as AnyOptions
-from bspipe.methods.families import Asians, Baskets, Options, constant_market_gaps, escrow_gaps
+from bspipe.methods.families import Asians, Baskets, Options, escrow_gaps
 from bspipe.methods.families import Bonds as Bonds
 from bspipe.methods.families import exercises_early as exercises_early
 from bspipe.methods.families import has_two_boundaries as has_two_boundaries
@@ -62,9 +63,10 @@ def _check_options(cases: Options) -> Iterator[Fault]:
 
 
 def _asian_gaps(cases: Asians) -> Iterator[Fault]:
-    yield from constant_market_gaps(cases)
-    if not cases.contract.european:
-        yield cases.model.deviation == 0, "early exercise with no volatility or time left"
+    yield (
+        needs_a_plane(cases) & (cases.model.deviation == 0),
+        "early exercise or dividends with no volatility or time left",
+    )
 
 
 def _basket_gaps(cases: Baskets) -> Iterator[Fault]:
@@ -92,8 +94,8 @@ SOLVERS = (
         MARCH,
         _ON_A_PLANE,
         _asian_gaps,
-        tolerance=lambda cases: 1e-6 if cases.contract.european else PLANE_TOLERANCE,
-        plane=lambda cases: not cases.contract.european,
+        tolerance=lambda cases: np.where(needs_a_plane(cases), PLANE_TOLERANCE, 1e-6),
+        plane=lambda cases: bool(needs_a_plane(cases).any()),
     ),
     Solver(
         "fd",
@@ -106,7 +108,7 @@ SOLVERS = (
         tolerance=lambda cases: PLANE_TOLERANCE,
         plane=lambda cases: True,
     ),
-    Solver("fd", Bond, ShortRate, "mesh.bond.solver", MARCH | {"convection"}, _ON_A_LINE),
+    Solver("fd", Bond, ShortRate, "mesh.bond.solver", MARCH | {"convection"}, _ON_A_LINE | {"accrual"}),
     Solver(
         "fem",
         Option,
@@ -117,5 +119,5 @@ SOLVERS = (
         gaps=_option_gaps,
         check=_check_options,
     ),
-    Solver("fem", Bond, ShortRate, "mesh.bond.solver", MARCH, _ON_A_LINE),
+    Solver("fem", Bond, ShortRate, "mesh.bond.solver", MARCH, _ON_A_LINE | {"accrual"}),
 )

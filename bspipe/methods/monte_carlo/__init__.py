@@ -13,7 +13,7 @@ from bspipe.methods.families import AnyOptions as AnyOptions
 from bspipe.methods.families import Asians as Asians
 from bspipe.methods.families import Baskets as Baskets
 from bspipe.methods.families import Bonds as Bonds
-from bspipe.methods.families import Options, constant_market_gaps, escrow_gaps
+from bspipe.methods.families import Options, escrow_gaps
 from bspipe.methods.families import exercises_early as exercises_early
 from bspipe.methods.families import has_two_boundaries as has_two_boundaries
 from bspipe.methods.problem import Solver
@@ -31,6 +31,6 @@ SETTINGS = frozenset({"paths", "time_steps", "seed", "sampler", "antithetic", "c
 _solver = partial(Solver, "monte_carlo", settings=SETTINGS, tolerance=lambda cases: 1e-3)
 SOLVERS = (
     _solver(Option, BlackScholes, "monte_carlo.one_asset", gaps=_option_gaps),
-    _solver(Asian, BlackScholes, "monte_carlo.asian", gaps=constant_market_gaps),
+    _solver(Asian, BlackScholes, "monte_carlo.asian"),
     _solver(MultiAsset, Correlated, "monte_carlo.multi_asset"),
 )

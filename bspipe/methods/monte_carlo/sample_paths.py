@@ -33,7 +33,13 @@ def add_sample_paths(cases: Problem[Any, Any], solution: Solution) -> None:
 def _paths(case: Problem[Any, Any]) -> dict[str, np.ndarray]:
     option, model = case.contract, case.model
     averaged, several = isinstance(option, Asian), isinstance(model, Correlated)
-    schedules = option.schedules() if several else averaging_of(case).schedules() if averaged else event_schedules(case)
+    schedules = (
+        option.schedules()
+        if several
+        else averaging_of(case).schedules() + model.schedules()
+        if averaged
+        else event_schedules(case)
+    )
     times, today = path_times(case, _STEPS, *schedules), model.spots[0] if several else model.spot
     normals = next(Stream(first(case.settings.seed, 0), 0, times, len(today)).blocks(_PATHS))
     spots = np.exp(log_spots(case, times, normals)) if several else Walk(case, times)(normals)[1][:, None]
@@ -47,5 +53,5 @@ def _paths(case: Problem[Any, Any]) -> dict[str, np.ndarray]:
         table["asset"] = asset.ravel()
     if averaged:
         running = RunningAverage(case, times)
-        table["average"] = from_today(running.averaging.so_far, running(spots[:, 0], option.geometric)[:, None])
+        table["average"] = from_today(running.averaging.so_far, running(*Walk(case, times)(normals)[:2])[:, None])
     return table

@@ -40,6 +40,7 @@ _KEYS = (
         maximum=100,
     ),
     rate_key("zero_curve", "curve", "Zero rates for the fitted models. Forward rates are flat between its times."),
+    rate_key("rate_spread", "number", "Added to the short rate in discounting. Left out: none."),
 )
 
 
@@ -56,6 +57,7 @@ class ShortRate(Columns):
     long_run_mean: np.ndarray
     market_price_of_risk: np.ndarray
     volatility_exponent: np.ndarray
+    rate_spread: np.ndarray
     log_levels: np.ndarray | None = None
 
 
@@ -81,9 +83,8 @@ def _check(cases: Batch) -> Iterator[Fault]:
 
 
 def _build(cases: Batch) -> ShortRate:
-    numbers = {
-        name: cases.numbers(name, 0.0) for name in (*_EQUILIBRIUM, "market_price_of_risk", "volatility_exponent")
-    }
+    names = (*_EQUILIBRIUM, "market_price_of_risk", "volatility_exponent", "rate_spread")
+    numbers = {name: cases.numbers(name, 0.0) for name in names}
     return ShortRate(cases["model"], cases["maturity"], steps(cases, "volatility"), cases.get("zero_curve"), **numbers)
 
 
@@ -91,7 +92,7 @@ def _declared(name: str, needs: tuple[str, ...], optional: tuple[str, ...]) -> D
     return Declaration(
         name,
         "short_rate",
-        tuple(key for key in _KEYS if key.name in ("volatility", *needs, *optional)),
+        tuple(key for key in _KEYS if key.name in ("volatility", "rate_spread", *needs, *optional)),
         lambda cases: absent(cases, ("volatility", "volatility_curve"), *needs),
         lambda cases: cases.with_defaults(**{key: 0.0 for key in optional if key != "volatility_curve"}),
         _check,

@@ -6,6 +6,7 @@ What is deterministic in the rate is discounted exactly, outside the mesh. Value
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -46,8 +47,15 @@ class Process(ABC):
         """When the coefficients jump; with `discounting`, also where only the deterministic part of the rate does."""
         return []
 
+    def zero_price(self, time: np.ndarray) -> np.ndarray:
+        return self._zero_price(time) * np.exp(-self.given.rate_spread * time)
+
+    def discount(self, time: np.ndarray) -> np.ndarray:
+        """By the deterministic part of the rate, and the spread."""
+        return self._discount(time) * np.exp(-self.given.rate_spread * time)
+
     @abstractmethod
-    def zero_price(self, time: np.ndarray) -> np.ndarray: ...
+    def _zero_price(self, time: np.ndarray) -> np.ndarray: ...
 
     @abstractmethod
     def loading(self, time: np.ndarray) -> np.ndarray:
@@ -65,8 +73,7 @@ class Process(ABC):
     def rate(self, nodes: np.ndarray, time: np.ndarray, within: np.ndarray) -> np.ndarray: ...
 
     @abstractmethod
-    def discount(self, time: np.ndarray) -> np.ndarray:
-        """By the deterministic part of the rate."""
+    def _discount(self, time: np.ndarray) -> np.ndarray: ...
 
     def rate_weight(self, time: np.ndarray, within: np.ndarray) -> np.ndarray | None:
         """What multiplies the rate's part that depends on x."""
@@ -86,18 +93,18 @@ class Gaussian(Process):
     def _drift(self) -> np.ndarray:
         return self.reversion * self.given.long_run_mean - self.given.market_price_of_risk * self.volatility
 
-    def discount(self, time: np.ndarray) -> np.ndarray:
+    def _discount(self, time: np.ndarray) -> np.ndarray:
         if self.forwards:
             return np.exp(-self.forwards.integral(time) - self._convexity(time))
         return np.exp(
             -self.given.short_rate * self.loading(time) - self._drift() * loading_integral(self.reversion, time)
         )
 
-    def zero_price(self, time: np.ndarray) -> np.ndarray:
+    def _zero_price(self, time: np.ndarray) -> np.ndarray:
         return (
             np.exp(-self.forwards.integral(time))
             if self.forwards
-            else self.discount(time) * np.exp(self._convexity(time))
+            else self._discount(time) * np.exp(self._convexity(time))
         )
 
     def schedules(self, discounting: bool = False) -> list[np.ndarray]:
@@ -167,10 +174,10 @@ class SquareRoot(Process):
     def schedules(self, discounting: bool = False) -> list[np.ndarray]:
         return [self.drifts.ends]
 
-    def discount(self, time: np.ndarray) -> np.ndarray:
+    def _discount(self, time: np.ndarray) -> np.ndarray:
         return np.exp(self._exponent(time) - self.forwards.integral(time)) if self.forwards else np.ones(time.shape)
 
-    def zero_price(self, time: np.ndarray) -> np.ndarray:
+    def _zero_price(self, time: np.ndarray) -> np.ndarray:
         return np.exp(-(self.forwards.integral(time) if self.forwards else self._exponent(time)))
 
     def loading(self, time: np.ndarray) -> np.ndarray:
@@ -224,6 +231,7 @@ class Lognormal(Process):
         times = np.clip(self.volatilities.ends.T, 0, self.maturity)
         return (np.sqrt(self._moments(times)[0]) * (self.loadings.values.T if scaled else 1.0)).max(axis=0)
 
+    @cached_property
     def _edges(self) -> np.ndarray:
         return breakpoints(self.maturity, *self.schedules())[0][::-1]
 
@@ -232,7 +240,7 @@ class Lognormal(Process):
         return breakpoints(self.maturity, *self.schedules())[1], lognormal_fit.nodes_needed(self._deviation(True))
 
     def fitted(self) -> ShortRate:
-        edges, size = self._edges(), int(self.fit_labels()[1][0])
+        edges, size = self._edges, int(self.fit_labels()[1][0])
         if size > _MOST_NODES:
             raise CaseError("the standard deviation of ln r would exceed 4: lower volatility or maturity")
         middles = (edges[1:] + edges[:-1]) / 2
@@ -240,7 +248,7 @@ class Lognormal(Process):
         return replace(self.given, log_levels=np.moveaxis(levels, -1, 0))
 
     def rate_weight(self, time: np.ndarray, within: np.ndarray) -> np.ndarray:
-        edges, cases = self._edges(), np.arange(len(within))
+        edges, cases = self._edges, np.arange(len(within))
         piece = np.clip((edges <= within).sum(axis=0) - 1, 0, len(edges) - 2)
         places = (time - edges[piece, cases]) / (edges[piece + 1, cases] - edges[piece, cases]) * lognormal_fit.STEPS
         assert self.given.log_levels is not None
@@ -248,10 +256,10 @@ class Lognormal(Process):
         known = np.arange(len(levels))[:, None] + 0 * levels
         return np.exp(resample(known, levels, places.reshape(-1, len(within)))).reshape(time.shape)
 
-    def discount(self, time: np.ndarray) -> np.ndarray:
+    def _discount(self, time: np.ndarray) -> np.ndarray:
         return np.ones(time.shape)
 
-    def zero_price(self, time: np.ndarray) -> np.ndarray:
+    def _zero_price(self, time: np.ndarray) -> np.ndarray:
         return np.exp(-self.forwards.integral(time))
 
     def loading(self, time: np.ndarray) -> np.ndarray:

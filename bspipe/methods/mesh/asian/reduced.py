@@ -5,45 +5,74 @@ asset, of which it holds h(t). Then u_t + ½σ² (h - z)² u_zz = 0.
 Geometric: z is the expected logarithm of the average over the strike, and u_t + ½σ² h² u_zz = 0.
 """
 
+from functools import partial
+
 import numpy as np
+from scipy.special import exprel
 
 from bspipe.cases.settings import given_or
 from bspipe.contracts.asian import Asian
 from bspipe.contracts.averaging import Averaging
-from bspipe.methods.analytic import asian as analytic
+from bspipe.methods.averages import event_times, log_growth, log_moments, variance_over_strike, weight_ahead
 from bspipe.methods.bumping import asian_greeks, at_spot, vega_and_rho
 from bspipe.methods.families import Asians, averaging_of
 from bspipe.methods.mesh.driver import Resolution, greater, mesh_as_set, scheme_of, steps_between
 from bspipe.methods.mesh.placement import Placed, Placement, reach_of
+from bspipe.methods.smooth_greeks import extrapolated
 from bspipe.methods.solution import Solution
 from bspipe.models.black_scholes import BlackScholes
 from bspipe.numerics.interpolation import read, three_point
 from bspipe.numerics.march import Conditions, System, march
 from bspipe.numerics.operators import differences, stiffness
-from bspipe.numerics.timeline import breakpoints
+from bspipe.numerics.squared_distance import diffuse
 
 PlacedAsians = Placed[Asian, BlackScholes]
 
+_BUMPED = (("delta", 1), ("gamma", 2), ("theta", 0), ("vega", 0), ("rho", 0))  # each with the spot's power in its unit
 
-def _holding(cases: Asians, averaging: Averaging, time: np.ndarray) -> np.ndarray:
-    growth = cases.model.rate.now - cases.model.dividend_yield.now if not cases.contract.geometric else 0.0
-    return averaging.remaining(time, growth) - (cases.contract.strike is None)
+
+def _relative_forward(cases: Asians, time: np.ndarray) -> np.ndarray:
+    """The units of the asset at maturity that a unit of weight at this time stands for."""
+    if cases.contract.geometric:
+        return np.ones(time.shape)
+    return np.exp(log_growth(cases, time) - log_growth(cases, cases.contract.maturity))
+
+
+def _growth(cases: Asians, time: np.ndarray) -> np.ndarray:
+    return cases.model.coefficients(time)[1] * (not cases.contract.geometric) + 0 * time
+
+
+def _holdings(cases: Asians, averaging: Averaging, times: np.ndarray) -> np.ndarray:
+    """h at the earlier end of each interval."""
+    ahead = weight_ahead(averaging, partial(_relative_forward, cases), partial(_growth, cases), times)
+    return ahead - (cases.contract.strike is None)
+
+
+def _pieces(cases: Asians, averaging: Averaging) -> np.ndarray:
+    """Times enough for a sum over the whole life."""
+    return event_times(cases, averaging)[0] if averaging.fixings is None else np.outer([1, 0], averaging.maturity)
+
+
+def _holding_today(cases: Asians, averaging: Averaging) -> np.ndarray:
+    return _holdings(cases, averaging, _pieces(cases, averaging))[-1]
 
 
 def _state(cases: Asians) -> tuple[np.ndarray, np.ndarray]:
     """Today's z and `amount`."""
     asian, model = cases.contract, cases.model
     averaging, maturity = averaging_of(cases), asian.maturity
-    discount, asset = (np.exp(-model.rate.now * maturity), model.spot * np.exp(-model.dividend_yield.now * maturity))
+    discount, forward = model.discount(maturity), model.risky * np.exp(log_growth(cases, maturity))
     if not asian.geometric:
         cash = averaging.known * averaging.so_far - given_or(asian.strike, 0 * maturity)
-        return _holding(cases, averaging, 0 * maturity) + cash * discount / asset, asset
-    first = analytic.moments(averaging)[0]
-    mean = analytic.log_mean(cases, averaging, first)
+        if model.escrowed:
+            escrow, pieces = (lambda time: model.escrow(time) + 0 * time), _pieces(cases, averaging)
+            cash += weight_ahead(averaging, escrow, model.rate.at, pieces)[-1]
+        return _holding_today(cases, averaging) + cash / forward, forward * discount
+    mean, _, covariance = log_moments(cases, averaging)
     if asian.strike is not None:
         strike = np.maximum(asian.strike, 1e-18 * model.spot)
         return mean - np.log(strike), strike * discount
-    return mean - np.log(asset / discount) + model.volatility.now**2 * (first - maturity / 2), asset
+    return mean - np.log(forward) + covariance - model.deviation**2 / 2, forward * discount
 
 
 def _gain(cases: Asians, z: np.ndarray) -> np.ndarray:
@@ -56,11 +85,7 @@ def _gain(cases: Asians, z: np.ndarray) -> np.ndarray:
 
 def spread(cases: Asians) -> np.ndarray:
     """The standard deviation of z at maturity, were its logarithm or itself normal."""
-    first, second = analytic.moments(averaging_of(cases))
-    exposure = (
-        second if cases.contract.strike is not None else np.maximum(cases.contract.maturity + second - 2 * first, 0)
-    )
-    return cases.model.volatility.now * np.sqrt(exposure)
+    return np.sqrt(variance_over_strike(cases, *log_moments(cases, averaging_of(cases))[1:]))
 
 
 def without_diffusion(cases: Asians, outputs: frozenset[str]) -> Solution:
@@ -70,7 +95,11 @@ def without_diffusion(cases: Asians, outputs: frozenset[str]) -> Solution:
 
     solution = Solution(len(cases), price=value(cases), error_estimate=cases.model.spot * spread(cases))
     if "greeks" in outputs:
-        solution.set(**asian_greeks(cases, value, 1e-4), **vega_and_rho(value, cases, 1e-4))
+
+        def greeks(size: float) -> dict[str, np.ndarray]:
+            return asian_greeks(cases, value, 1e-4 * size) | vega_and_rho(value, cases, 1e-4 * size)
+
+        solution.set(**extrapolated(greeks, cases, 1e-15 * cases.contract.size(cases.model.spot), 1e-2))
     return solution
 
 
@@ -84,7 +113,7 @@ def placement(cases: Asians) -> Placement:
         extent = far * width + width**2
         return Placement(low - extent, high + extent, centre, 0.8 * width)
     # h - z is lognormal, and cannot cross 0 in the direction against which h moves.
-    holding = _holding(cases, averaging_of(cases), 0 * z)
+    holding = _holding_today(cases, averaging_of(cases))
     size = np.maximum(np.abs(holding - z), width / deviation * np.exp(np.abs(model.growth)))
     extent = size * np.expm1(np.minimum(far * deviation, far**2 / 2))
     width = np.minimum(0.6 * width, 0.3 * width / deviation)
@@ -93,37 +122,43 @@ def placement(cases: Asians) -> Placement:
     return Placement(np.maximum(low - extent, np.minimum(low, -1) - width), high + extent, centre, width)
 
 
-def _second_difference(cases: Asians, nodes: np.ndarray) -> np.ndarray:
-    return differences(nodes, cases.model.volatility.now**2 / 2, 0.0, 0.0)
-
-
-def _operator(cases: Asians, second: np.ndarray, nodes: np.ndarray, holding: np.ndarray) -> np.ndarray:
-    return second * (holding - nodes * (not cases.contract.geometric)) ** 2
-
-
 def rates_of_decay(cases: PlacedAsians, resolution: Resolution) -> tuple[np.ndarray, np.ndarray]:
     averaging, nodes = averaging_of(cases), mesh_as_set(cases, resolution, cases.place)
-    times, second = breakpoints(cases.contract.maturity, *averaging.schedules())[0], _second_difference(cases, nodes)
-    rates = np.array([stiffness(_operator(cases, second, nodes, _holding(cases, averaging, time))) for time in times])
-    return -np.diff(times, axis=0), np.maximum(rates[1:], rates[:-1])
+    times, second = event_times(cases, averaging)[0], differences(nodes, 0.5, 0.0, 0.0)
+    holdings = np.vstack([np.zeros(len(cases)) - (cases.contract.strike is None), _holdings(cases, averaging, times)])
+    rates = np.array([stiffness(second * (h - nodes * (not cases.contract.geometric)) ** 2) for h in holdings])
+    variances = cases.model.coefficients((times[1:] + times[:-1]) / 2)[2]
+    return -np.diff(times, axis=0), variances * np.maximum(rates[1:], rates[:-1])
 
 
 def _roll_back(cases: Asians, nodes: np.ndarray, resolution: Resolution) -> np.ndarray:
-    averaging, second = averaging_of(cases), _second_difference(cases, nodes)
-    values = greater(cases, _gain(cases, nodes), 0.0)
-    times = breakpoints(cases.contract.maturity, *averaging.schedules())[0]
+    averaging, second, scheme = averaging_of(cases), differences(nodes, 0.5, 0.0, 0.0), scheme_of(cases)
+    values, times = greater(cases, _gain(cases, nodes), 0.0), event_times(cases, averaging)[0]
+    lengths, middles, counts = (
+        -np.diff(times, axis=0),
+        (times[1:] + times[:-1]) / 2,
+        steps_between(times, cases, resolution),
+    )
+    holdings, variances = _holdings(cases, averaging, times), cases.model.coefficients(middles)[2] + 0 * middles
     arithmetic = not cases.contract.geometric
-    for start, end, count in zip(times[:-1], times[1:], steps_between(times, cases, resolution), strict=True):
+    if averaging.fixings is not None:
+        return diffuse(values, second, nodes * arithmetic, holdings, variances * lengths, counts, scheme)
+    growths, terms = _growth(cases, middles), np.array([second * nodes**power for power in range(1 + 2 * arithmetic)])
+    # How fast h falls at the earlier end of each interval.
+    falls = (
+        averaging.each
+        * (middles > averaging.start)
+        * _relative_forward(cases, middles)
+        * np.exp(-growths * lengths / 2)
+    )
+    for k, count in enumerate(counts):
 
-        def conditions(elapsed: np.ndarray, stages: slice, start: np.ndarray = start) -> Conditions:
-            holding = _holding(cases, averaging, start - elapsed)
-            return Conditions(weights=(holding**2, -2 * holding, 1.0)[: 3 if arithmetic else 1])
+        def conditions(elapsed: np.ndarray, stages: slice, k: int = k) -> Conditions:
+            since = lengths[k] - elapsed
+            holding = holdings[k] - falls[k] * since * exprel(growths[k] * since)
+            return Conditions(weights=[variances[k] * each for each in (holding**2, -2 * holding, 1.0)[: len(terms)]])
 
-        if averaging.fixings is None:
-            system = System(np.array([second * nodes**power for power in range(3 if arithmetic else 1)]), conditions)
-        else:
-            system = System(_operator(cases, second, nodes, _holding(cases, averaging, (start + end) / 2)))
-        values = march(values, system, scheme_of(cases), start - end, count)
+        values = march(values, System(terms, conditions), scheme, lengths[k], count)
     return values
 
 
@@ -143,6 +178,13 @@ def solve_once(cases: PlacedAsians, resolution: Resolution, outputs: frozenset[s
             return scale * read(nodes, _roll_back(moved, nodes, resolution), other, cases.settings.interpolation)[0]
 
         solution.set(**asian_greeks(cases, nearby, 1e-4), **vega_and_rho(again, cases, 1e-3))
+        # The levels share the bumps, whose own error they cannot show.
+        solution.set(
+            **{
+                f"{name}_noise": 1e-6 * np.abs(solution[name]) + 1e-7 * amount / cases.model.spot**power
+                for name, power in _BUMPED
+            }
+        )
     if "profile" in outputs:
         _add_profile(cases, nodes, values, solution)
     for lane in range(len(cases)) if "boundary" in outputs else ():

@@ -3,41 +3,55 @@
 import numpy as np
 
 from bspipe.cases.settings import Settings
+from bspipe.methods.averages import event_times, needs_a_plane
 from bspipe.methods.bumping import negligible_greeks
 from bspipe.methods.families import Asians, averaging_of
 from bspipe.methods.mesh.asian import plane, reduced
 from bspipe.methods.mesh.driver import MeshProblem, solve_on_meshes, with_march_defaults
 from bspipe.methods.mesh.placement import at
 from bspipe.methods.solution import Solution
-from bspipe.numerics.timeline import breakpoints
+
+_MANY = 30  # fixings, from which each interval is short
 
 
 def solve(cases: Asians, outputs: frozenset[str]) -> Solution:
-    european = cases.contract.european
-    if european and cases.contract.fixing_times is None and cases.contract.strike is not None:
-        # The diffusion starts from nothing at maturity, so there is no sharp start for short steps to follow.
-        cases = cases.with_defaults(Settings(time_mesh="uniform"))
-    if not european and cases.settings.implicit_weight is None:
-        cases = cases.with_defaults(Settings(scheme="tr_bdf2"))
-    cases = with_march_defaults(cases, not european)
-    if cases.contract.american:
-        cases = cases.with_defaults(Settings(lcp_solver="brennan_schwartz"))
-    solution = Solution(len(cases))
-    certain = european & (reduced.spread(cases) < 1e-9)
-    for index, part in cases.split(certain):
+    solution, on_a_plane = Solution(len(cases)), needs_a_plane(cases)
+    counts = event_times(cases, averaging_of(cases))[1]
+    certain = ~on_a_plane & (reduced.spread(cases) < 1e-9)
+    for index, part in cases.split(on_a_plane, certain, counts >= _MANY):
         if certain[index[0]]:
-            solution.absorb(index, reduced.without_diffusion(part, outputs))
-            continue
-        counts = breakpoints(part.contract.maturity, *averaging_of(part).schedules())[1]
-        if european:
-            solution.absorb(index, solve_on_meshes(at(part, reduced.placement(part)), outputs, _on_a_line, counts))
+            found = reduced.without_diffusion(part, outputs)
+        elif on_a_plane[index[0]]:
+            found = solve_on_meshes(_for_a_plane(part), outputs, _on_a_plane, counts[index])
         else:
-            solution.absorb(index, solve_on_meshes(part, outputs, _on_a_plane, counts))
+            part = _for_a_line(part, counts[index[0]] >= _MANY)
+            found = solve_on_meshes(at(part, reduced.placement(part)), outputs, _on_a_line, counts[index])
+        solution.absorb(index, found)
     return solution.set(price=np.maximum(solution["price"], 0.0)) if cases.refines else solution
 
 
+def _for_a_line(cases: Asians, many: bool) -> Asians:
+    """Under a fixed strike the diffusion starts from nothing at the kink, which needs no short steps or damping."""
+    asian, settings = cases.contract, cases.settings
+    if asian.fixing_times is None and asian.strike is not None:
+        cases = cases.with_defaults(Settings(time_mesh="uniform"))
+    elif many and cases.refines and not settings.scheme and settings.implicit_weight is None:
+        # BDF2 would start each short interval with a step of first order.
+        gentle = asian.strike is not None and not asian.geometric
+        cases = cases.with_defaults(Settings(scheme="crank_nicolson" if gentle else "tr_bdf2", time_mesh="uniform"))
+    return with_march_defaults(cases)
+
+
+def _for_a_plane(cases: Asians) -> Asians:
+    if cases.settings.implicit_weight is None:
+        cases = cases.with_defaults(Settings(scheme="tr_bdf2"))
+    cases = with_march_defaults(cases, True)
+    return cases.with_defaults(Settings(lcp_solver="brennan_schwartz")) if cases.contract.american else cases
+
+
 def _on_a_line(count: int) -> MeshProblem[reduced.PlacedAsians]:
-    steps = (32, max(8, count * (2 if count < 30 else 1)))
+
+    steps = (32, max(8, 2 * count)) if count < _MANY else (64, count)
     return MeshProblem(reduced.solve_once, steps, count, 1, 3e8, negligible_greeks, reduced.rates_of_decay)
 
 

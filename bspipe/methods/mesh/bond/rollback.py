@@ -1,115 +1,101 @@
 """From the last payment back to today, with coupons, calls and puts at their dates."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from bspipe.contracts.bond_dates import BondDates
 from bspipe.methods.families import Bonds
+from bspipe.methods.mesh.bond.holding import Holding, schedules
+from bspipe.methods.mesh.bond.notice import MovingCeiling, called_values
 from bspipe.methods.mesh.driver import Resolution, greater, mesh_as_set, scheme_of, steps_between
 from bspipe.methods.mesh.placement import Placement
 from bspipe.models.short_rate.processes import process_of
-from bspipe.numerics import operators
 from bspipe.numerics.march import Conditions, Observation, System, march
-from bspipe.numerics.timeline import SAME_TIME, breakpoints, falls_at
+from bspipe.numerics.timeline import SAME_TIME, breakpoints
 
 # (times[stage, lane], whole, values[stage, node, lane], within[lane])
 Marched = Callable[[np.ndarray, np.ndarray, np.ndarray, np.ndarray], None]
 # (side, time[lane], due[lane], gap[node, lane]), where the option is exercised if the gap is not above 0
 Decided = Callable[[str, np.ndarray, np.ndarray, np.ndarray], None]
 
+_NODES_AT_ONCE = 2**17
 
-class Rollback:
-    """Values are `[node, case]`, discounted to today by the deterministic part of the rate."""
+
+class Rollback(Holding):
+    """The bond with the issuer's calls."""
 
     def __init__(self, cases: Bonds, resolution: Resolution) -> None:
-        self.cases, self.resolution = cases, resolution
-        self.contract, self.model = BondDates(cases.contract), process_of(cases.model)
-        self.nodes = mesh_as_set(cases, resolution, Placement(*self.model.span()), (not self.model.squared, True))
-        self.nodes = self.nodes**2 if self.model.squared else self.nodes
-        self.steps_at = self.model.schedules(cases.contract.call.any_time or cases.contract.put.any_time)
-        self.times = breakpoints(cases.contract.maturity, *self.contract.schedules(), *self.steps_at)[0]
-        self.mass = operators.mass_matrix(self.nodes) if cases.settings.method == "fem" else None
-        self._operator: np.ndarray | None = None
+        model = process_of(cases.model)
+        nodes = mesh_as_set(cases, resolution, Placement(*model.span()), (not model.squared, True))
+        super().__init__(cases, resolution, nodes**2 if model.squared else nodes)
+        self.times = breakpoints(cases.contract.maturity, *schedules(cases))[0]
+        self._moving: MovingCeiling | None = None
 
-    def operator(self, within: np.ndarray) -> np.ndarray:
-        """One term; or, if the rate has a weight that changes with time, the rate's term apart."""
-        if self._operator is None or any(np.isfinite(times).any() for times in self.steps_at):
-            diffusion, drift, rate = self.model.coefficients(self.nodes, within)
-            terms = (
-                [(diffusion, drift, 0 * rate), (0 * rate, 0 * rate, rate)]
-                if self.cases.model.log_levels is not None
-                else [(diffusion, drift, rate)]
-            )
-            self._operator = np.array(
-                [
-                    operators.differences(self.nodes, *term, self.cases.settings.convection)
-                    if self.mass is None
-                    else operators.elements(self.nodes, *term)
-                    for term in terms
-                ]
-            )
-        return self._operator
-
-    def limit(self, side: str, time: np.ndarray, within: np.ndarray) -> np.ndarray | float:
-        """What a "call" or "put" at any time pays."""
-        if not self.cases.contract.right(side).any_time:
-            return np.inf if side == "call" else -np.inf
-        return (
-            self.cases.contract.right(side).prices[:, 0] + self.contract.accrued(within, time)
-        ) * self.model.discount(time)
+    def bound(self, side: str, time: np.ndarray, within: np.ndarray) -> np.ndarray:
+        """`[stage, node, case]`: what a "call" or "put" at any time is worth, in the interval last marched."""
+        if side == "call" and self._moving:
+            return self._moving(time)
+        return np.broadcast_to(self.limit(side, time, within), time.shape)[:, None]
 
     def today(self, marched: Marched | None = None, decided: Decided | None = None) -> np.ndarray:
-        contract, counts = self.contract, steps_between(self.times, self.cases, self.resolution)
-        discounts = self.model.discount(self.times)
-        values = self.cases.contract.face * discounts[0] + 0 * self.nodes
-        # For each call whose notice runs: what the holder gets once it is given.
-        called: dict[int, np.ndarray] = {}
-        for start, end, count, discount in zip(self.times[:-1], self.times[1:], counts, discounts, strict=False):
-            accrued = contract.accrued(start, start)
-            for call in np.flatnonzero((due := falls_at(contract.call_times, start)).any(axis=0)).tolist():
-                redeemed = (contract.prices("call")[:, call] + accrued) * discount
-                called[call] = np.where(due[:, call], redeemed, called.get(call, values))
-            for call in np.flatnonzero((due := falls_at(contract.notice_times, start)).any(axis=0)).tolist():
+        counts, discounts = steps_between(self.times, self.cases, self.resolution), self.model.discount(self.times)
+        values, scheme = self.cases.contract.face * discounts[0] + 0 * self.nodes, scheme_of(self.cases)
+        intervals = zip(self.times, self.times[1:], counts, discounts, self._calls(), self._ceilings(), strict=False)
+        for start, end, count, discount, (due, called), self._moving in intervals:
+            if due.any():
                 if decided:
-                    decided("call", start, due[:, call], called[call] - values)
-                values = np.where(due[:, call], -greater(self.cases, -values, -called[call]), values)
-            called = {k: v for k, v in called.items() if (contract.notice_times[:, k] < start - SAME_TIME).any()}
-            if (due := falls_at(contract.put_times, start)).any():
-                price = (np.where(due, contract.prices("put"), 0.0).max(axis=1) + accrued) * discount
-                if decided:
-                    decided("put", start, due.sum(axis=1) > 0, values - price)
-                values = np.where(due.any(axis=1), greater(self.cases, values, price), values)
-                called = {k: np.where(due.any(axis=1), greater(self.cases, v, price), v) for k, v in called.items()}
-            coupon, within = contract.coupon_at(start) * discount, (start + end) / 2
-            limits = self.limit("put", start, within), self.limit("call", start, within)
-            values = np.maximum(np.minimum(values + coupon, limits[1]), limits[0])
+                    decided("call", start, due, called - values)
+                values = np.where(due, -greater(self.cases, -values, -called), values)
+            if decided and (price := self.put_price(start) * discount).any():
+                decided("put", start, price > 0, values - price)
+            values, within = self.paid(values, start, discount), (start + end) / 2
+            if self.cases.contract.call.any_time:
+                values = np.minimum(values, self.bound("call", start[None], within)[0])
+            values = np.maximum(values, self.limit("put", start, within))
             if marched:
                 marched(start[None], np.ones((1, len(start)), bool), values[None], within)
-            system = self._system(start, within)
-            values = march(
-                values, system, scheme_of(self.cases), start - end, count, self._observer(marched, start, within)
-            )
-            called = {
-                k: march(v + coupon, system, scheme_of(self.cases), start - end, count) for k, v in called.items()
-            }
+            # The march has a floor that may differ from node to node, and no such ceiling.
+            way, system = (-1, self._upside_down(start, within)) if self._moving else (1, self.system(start, within))
+            observer = _observer(marched, start, within, way)
+            values = way * march(way * values, system, scheme, start - end, count, observer)
         return values
 
-    @staticmethod
-    def _observer(
-        marched: Marched | None, start: np.ndarray, within: np.ndarray
-    ) -> Callable[[Observation], None] | None:
-        return None if marched is None else lambda seen: marched(start - seen.elapsed, seen.whole, seen.values, within)
+    def _in_blocks(self, copies: int) -> Iterator[slice]:
+        size = max(1, _NODES_AT_ONCE // (copies * self.nodes.size))
+        return (slice(first, first + size) for first in range(0, len(self.times) - 1, size))
 
-    def _system(self, start: np.ndarray, within: np.ndarray) -> System:
+    def _calls(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """At the start of each interval: the cases that may give notice for a date, and their value if they do."""
+        dates = self.contract
+        for block in self._in_blocks(1):
+            times = self.times[:-1][block]
+            due = np.abs(dates.notice_times - times[..., None]) <= SAME_TIME
+            prices = np.where(due, dates.prices("call") if due.size else 0.0, np.inf).min(axis=-1, initial=np.inf)
+            yield from zip(np.isfinite(prices), called_values(self, times, prices), strict=True)
+
+    def _ceilings(self) -> Iterator[MovingCeiling | None]:
+        if not self.cases.contract.notice_at_any_time.any():
+            yield from [None] * len(self.times)
+            return
+        for block in self._in_blocks(MovingCeiling.points(self.resolution)):
+            yield from MovingCeiling.over(self, self.times[:-1][block], self.times[1:][block])
+
+    def _upside_down(self, start: np.ndarray, within: np.ndarray) -> System:
+        upright = self.system(start, within)
+
         def conditions(elapsed: np.ndarray, stages: slice) -> Conditions:
-            time = start - elapsed
-            weight = self.model.rate_weight(time, within)
-            floor, ceiling = self.limit("put", time, within), self.limit("call", time, within)
-            return Conditions(None, None, floor, 0.0, ceiling, () if weight is None else (1.0, weight))
+            now = upright.conditions(elapsed, stages)
+            return Conditions(None, None, 0.0, -1.0, -now.floor_offset, now.weights)
 
-        solver, side = (
-            (self.cases.settings.lcp_solver or "brennan_schwartz"),
-            "left" if self.cases.contract.call.any_time else "right",
+        return replace(
+            upright, conditions=conditions, floor_shape=lambda elapsed: self.bound("call", start - elapsed, within)
         )
-        return System(self.operator(within), conditions, self.mass, None, solver, side)
+
+
+def _observer(
+    marched: Marched | None, start: np.ndarray, within: np.ndarray, way: int
+) -> Callable[[Observation], None] | None:
+    if marched is None:
+        return None
+    return lambda seen: marched(start - seen.elapsed, seen.whole, way * seen.values, within)

@@ -3,17 +3,19 @@
 import numpy as np
 
 from bspipe.cases.settings import Settings
-from bspipe.contracts.bond_dates import BondDates
 from bspipe.methods.families import Bonds
 from bspipe.methods.mesh.bond import tables
+from bspipe.methods.mesh.bond.holding import schedules
 from bspipe.methods.mesh.bond.rollback import Rollback
 from bspipe.methods.mesh.driver import MeshProblem, Resolution, solve_on_meshes, with_march_defaults
 from bspipe.methods.solution import Solution
 from bspipe.models.short_rate.parameters import LOGNORMAL
-from bspipe.models.short_rate.processes import Lognormal, process_of
+from bspipe.models.short_rate.processes import Lognormal
 from bspipe.numerics.interpolation import cells, read
 from bspipe.numerics.operators import stiffness
 from bspipe.numerics.timeline import breakpoints
+
+_GREEKS = ("duration", "convexity", "duration_error_estimate", "convexity_error_estimate")
 
 
 def solve(cases: Bonds, outputs: frozenset[str]) -> Solution:
@@ -33,16 +35,14 @@ def solve(cases: Bonds, outputs: frozenset[str]) -> Solution:
     labels = (
         Lognormal(cases.model).fit_labels() if cases.model.name in LOGNORMAL else (cases.model.volatility_exponent,)
     )
-    for index, alike in cases.split(ended, *labels):
+    for index, alike in cases.split(ended, cases.contract.notice_at_any_time, *labels):
         if ended[index[0]]:
-            greeks = {"duration": 0.0, "convexity": 0.0} if "greeks" in outputs else {}
+            greeks = dict.fromkeys(_GREEKS if "greeks" in outputs else (), 0.0)
             solution.absorb(index, Solution(len(alike), price=alike.contract.face, error_estimate=0.0, **greeks))
             continue
-        schedules = (*BondDates(alike.contract).schedules(), *process_of(alike.model).schedules(bool(sides)))
+        counts = breakpoints(alike.contract.maturity, *schedules(alike))[1]
         alike = alike.under(Lognormal(alike.model).fitted()) if cases.model.name in LOGNORMAL else alike
-        solution.absorb(
-            index, solve_on_meshes(alike, outputs, _problem, breakpoints(alike.contract.maturity, *schedules)[1])
-        )
+        solution.absorb(index, solve_on_meshes(alike, outputs, _problem, counts))
     return solution
 
 
@@ -58,14 +58,15 @@ def _problem(count: int) -> MeshProblem[Bonds]:
 def _solve_once(cases: Bonds, resolution: Resolution, outputs: frozenset[str]) -> Solution:
     rollback = Rollback(cases, resolution)
     values, model, today = rollback.today(), rollback.model, rollback.times[-1]
-    floor, ceiling = rollback.limit("put", today, today), rollback.limit("call", today, today)
+    floor, ceiling = (rollback.bound(side, today[None], today)[0] for side in ("put", "call"))
     touching = (values <= floor + 1e-13 * cases.contract.face) | (values >= ceiling - 1e-13 * cases.contract.face)
     cell, places = cells(rollback.nodes, model.start), np.arange(len(values))[:, None]
     # The stencil stays on one side of a boundary, where the convexity jumps.
     low = np.where(touching & (places <= cell), places, 0).max(axis=0)
     high = np.where(touching & (places > cell), places, len(values) - 1).min(axis=0)
     price, slope, bend = read(rollback.nodes, values, model.start, cases.settings.interpolation, (low, high))
-    solution = Solution(len(cases), price=np.clip(price, floor, ceiling), noise=_noise(values, touching, cell))
+    most = ceiling[0] if len(ceiling) == 1 else read(rollback.nodes, ceiling, model.start)[0]
+    solution = Solution(len(cases), price=np.clip(price, floor[0], most), noise=_noise(values, touching, cell))
     if "greeks" in outputs:
         slope, bend = model.in_rate(slope, bend, model.start)
         solution.set(duration=-slope / price, convexity=bend / price)

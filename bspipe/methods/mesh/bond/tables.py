@@ -64,7 +64,7 @@ def add_boundary(rollback: Rollback, solution: Solution) -> None:
         times, edges = times[stages], {}
         for side, way in (("call", -1), ("put", 1)):
             if cases.contract.right(side).any_time and len(stages):
-                gap = way * (values[stages] - np.asarray(rollback.limit(side, times, within))[:, None])
+                gap = way * (values[stages] - rollback.bound(side, times, within))
                 edges[side] = edge(side, times, gap, within, True)
         if edges:
             record(times, wanted, edges)
