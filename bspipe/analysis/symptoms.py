@@ -57,6 +57,8 @@ def symptoms_cause(trouble: Trouble) -> str:
             "the domain is too short, or the values at its ends are wrong, which no refinement repairs: widen it, "
             "and if the error stays, check the equation's coefficients"
         )
+    if price == "erratic" and _one_level_strays(prices):
+        return "the finest level alone leaves the trend: try the counts next to it, and check how times round to steps"
     if price == "erratic":
         level = "strike or the barrier" if row.get("product") == "barrier" else "strike"
         return f"the {level} falls differently between the nodes of each level: put it on one, or smooth the payoff"
@@ -89,6 +91,11 @@ def _changes_are_slow(trouble: Trouble, prices: pd.DataFrame) -> bool:
         return False
     finer = max(steps[-1] / steps[-2], steps[-2] / steps[-1])
     return abs((values[1] - values[0]) / (values[2] - values[1])) < finer ** (0.8 * prices["declared_order"].iloc[-1])
+
+
+def _one_level_strays(prices: pd.DataFrame) -> bool:
+    seen = prices["observed_order"].dropna().to_numpy()
+    return len(seen) > 3 and np.ptp(seen[:-1]) < 0.6 and seen[-1] < 0
 
 
 def _whole(row: pd.Series) -> dict[str, Any]:

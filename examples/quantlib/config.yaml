@@ -11,7 +11,8 @@ studies:
     title: QuantLib's engines beside ours
     description: >-
       Every engine is measured against the integral equation, which shares nothing with any of them. Compare the
-      orders, and the error that each buys for its time.
+      orders, and the error that each buys for its time. In QuantLib 1.44 the Leisen-Reimer tree agrees with ours
+      up to 801 steps and strays at 1601, though not at 1599 or 1603.
     tags: [validation]
     base: {kind: put, exercise: american, spot: 100, strike: 105, maturity: 1, rate: 0.05, volatility: 0.2}
     series:

@@ -23,10 +23,10 @@ def _option(kind, exercise, spot, strike, maturity, rate, dividend_yield, volati
 def finite_differences(space_steps, time_steps, damping_steps=0, **case):
     option, process = _option(**case)
     option.setPricingEngine(ql.FdBlackScholesVanillaEngine(process, time_steps, space_steps, damping_steps))
-    return {"price": option.NPV(), "delta": option.delta(), "gamma": option.gamma()}
+    return option.NPV()
 
 
 def binomial_tree(time_steps, lattice="crr", **case):
     option, process = _option(**case)
     option.setPricingEngine(ql.BinomialVanillaEngine(process, lattice, time_steps))
-    return {"price": option.NPV(), "delta": option.delta(), "gamma": option.gamma()}
+    return option.NPV()
