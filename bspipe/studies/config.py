@@ -338,11 +338,9 @@ class _Reader:
 
     def trial(self, study: Study, expect: Mapping[Any, Any]) -> None:
         """Sets the solvers that the study uses, and what it expects."""
-        tabled = study.cases.columns.get("method") if study.cases else None
-        methods = [study.base.get("method"), *(series.values.get("method") for series in study.series)]
-        study.solvers = named_in(
-            [*methods, *study.sweep.get("method", ()), *getattr(tabled, "values", ())], self.solvers
-        )
+        ladders = [study.ladder(series) for series in study.series]
+        parts = [study.base, *(series.values for series in study.series), study.sweep, *ladders]
+        study.solvers = named_in([*parts, study.cases.columns if study.cases else {}], self.solvers)
         if study.cases:
             take_settings(study.cases, study.solvers)
         try:

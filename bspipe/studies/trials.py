@@ -1,6 +1,6 @@
 """What a study needs once it puts users' solvers on trial: their settings as columns, and their part in each row."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from bspipe.inputs.spelling import key_name
 from bspipe.pricing.checking import Checked
 from bspipe.pricing.reading import Coded
 from bspipe.pricing.solvers.bench import plain_column
-from bspipe.pricing.solvers.vocabulary import Solvers, own_settings
+from bspipe.pricing.solvers.vocabulary import Solvers, keys_with, own_settings
 from bspipe.pricing.vocabulary import KEYS, SETTING_NAMES
 
 _NO_MATTER = frozenset({"method", "valuation_date", "day_count", "calendar"})  # spent on turning dates into years
@@ -27,9 +27,13 @@ def own_name(heading: object, solvers: Solvers) -> str | None:
     return words.get(str(heading).strip()) or loose.get(key_name(heading))
 
 
-def named_in(methods: Iterable[Any], solvers: Solvers) -> Solvers:
-    spelt = {key_name(str(method).lower()) for method in methods}
-    return {name: solver for name, solver in solvers.items() if key_name(name.lower()) in spelt}
+def named_in(parts: Sequence[Mapping[str, Any]], solvers: Solvers) -> Solvers:
+    """The solvers that a study's parts name as a method, or whose own settings they set."""
+    given = [getattr(part["method"], "values", part["method"]) for part in parts if "method" in part]
+    spelt = {key_name(str(each).lower()) for one in given for each in (one if isinstance(one, list) else [one])}
+    keys = keys_with(solvers)
+    own = {name for part in parts for name in part if name in keys and keys[name].type == "free"}
+    return {name: each for name, each in solvers.items() if key_name(name.lower()) in spelt or own & set(each.settings)}
 
 
 def take_settings(table: CaseTable, solvers: Solvers) -> None:
