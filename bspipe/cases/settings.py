@@ -151,5 +151,6 @@ def check_settings(cases: Batch, plane: bool) -> Iterator[Fault]:
         for name in ("space_steps", "time_steps", "variance_steps"):
             if name in cases:
                 yield (cases[name] % 2 == 1, f"extrapolate also solves at half the steps: make {name} {{{name}}} even")
-        if "space_steps" in cases:
-            yield (cases["space_steps"] < 4, "extrapolate also solves at half the steps: give space_steps of 4 or more")
+        for name, least in (("space_steps", 4), ("variance_steps", 8)):
+            if name in cases:
+                yield cases[name] < least, f"extrapolate also solves at half the steps: give {name} of {least} or more"

@@ -115,6 +115,8 @@ def respelt(key: Key, cell: str, habits: Habits) -> str | None:
     text = tidy(cell)
     if is_nothing(text) and text.lower() not in key.choices:
         return None
+    if key.type == "surface" and re.search("[a-z(]", text):
+        return text
     if key.type in ("choice", "boolean"):
         return _SHORT_CHOICES.get(key.name, {}).get(re.sub(r"[\s_-]+", " ", text.lower()), text)
     if key.type in ("date", "time") and (moment := _counted_date(text, habits.epoch)):

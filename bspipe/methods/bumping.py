@@ -9,9 +9,11 @@ import numpy as np
 from bspipe.methods.families import Asians
 from bspipe.methods.problem import Problem
 from bspipe.models.black_scholes import BlackScholes
+from bspipe.models.offers import Volatile
 from bspipe.models.one_asset import OneAsset
 
 Lognormal = TypeVar("Lognormal", bound=Problem[Any, BlackScholes])
+WithVolatility = TypeVar("WithVolatility", bound=Problem[Any, Volatile])
 OnOneAsset = TypeVar("OnOneAsset", bound=Problem[Any, OneAsset])
 Moved = Callable[[np.ndarray], np.ndarray]  # the value after a shift
 
@@ -24,8 +26,8 @@ def with_rate_moved(cases: OnOneAsset, shift: np.ndarray) -> OnOneAsset:
     return cases.under(replace(cases.model, rate=cases.model.rate.shifted(shift)))
 
 
-def with_volatility_moved(cases: Lognormal, shift: np.ndarray) -> Lognormal:
-    return cases.under(replace(cases.model, volatility=cases.model.volatility.shifted(shift)))
+def with_volatility_moved(cases: WithVolatility, shift: np.ndarray) -> WithVolatility:
+    return cases.under(cases.model.with_volatility_moved(shift))
 
 
 def central_difference(value: Moved, step: np.ndarray) -> np.ndarray:

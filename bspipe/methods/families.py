@@ -14,10 +14,12 @@ from bspipe.contracts.option import Option
 from bspipe.methods.problem import Problem
 from bspipe.models.black_scholes import BlackScholes
 from bspipe.models.correlated import Correlated
+from bspipe.models.offers import Volatile
 from bspipe.models.one_asset import OneAsset
 from bspipe.models.short_rate.parameters import ShortRate
 
 AnyOptions = Problem[Option, OneAsset]
+VolatileOptions = Problem[Option, Volatile]
 Options = Problem[Option, BlackScholes]
 Asians = Problem[Asian, BlackScholes]
 Baskets = Problem[MultiAsset, Correlated]

@@ -1,19 +1,21 @@
 """A lognormal asset, whose volatility depends on time alone."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from bspipe.cases import keys
 from bspipe.cases.declaration import Declaration, absent, at_most_one
 from bspipe.models import one_asset
+from bspipe.models.offers import Characteristic
 from bspipe.numerics.steps import Steps
 
 _VOLATILITY = ("volatility", "volatility_curve", "market_price")
 
 
 @dataclass(frozen=True)
-class BlackScholes(one_asset.OneAsset):
+class BlackScholes(Characteristic):
     volatility: Steps
 
     @property
@@ -22,6 +24,23 @@ class BlackScholes(one_asset.OneAsset):
         if self.volatility.curved:
             return np.sqrt(self.volatility.squared().integral(self.horizon))
         return self.volatility.now * np.sqrt(self.horizon)
+
+    @property
+    def volatility_scale(self) -> np.ndarray:
+        return self.deviation / np.sqrt(self.horizon)
+
+    @property
+    def volatility_today(self) -> np.ndarray:
+        return self.volatility.now
+
+    def with_volatility_moved(self, shift: np.ndarray) -> Self:
+        return replace(self, volatility=self.volatility.shifted(shift))
+
+    def exponent(self, u: np.ndarray) -> np.ndarray:
+        return -(self.deviation[:, None] ** 2) / 2 * (u * u + 0.25)
+
+    def ageing(self, u: np.ndarray) -> np.ndarray:
+        return -(self.volatility.now[:, None] ** 2) / 2 * (u * u + 0.25)
 
     def coefficients(self, time: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The rate, the spot's growth and the variance rate at a time."""

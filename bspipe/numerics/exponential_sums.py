@@ -21,9 +21,17 @@ class ExponentialSum:
 
 
 def normal_density(mean: np.ndarray, deviation: np.ndarray) -> ExponentialSum:
-    """Its Fourier transform is right to 3e-10 at every frequency, and its mass exactly."""
-    weights, rates = (np.broadcast_to(part[:, None], (2, len(part), len(mean))) for part in _standard_normal())
-    return ExponentialSum(weights, rates / np.maximum(deviation, 1e-9), mean)
+    """Its Fourier transform is right to 3e-10, and the means of 1 and e^y exactly.
+
+    What is fitted is the density times e^(y/2), which is normal too, so that both tails count alike.
+    """
+    weights, rates = (part[:, None] for part in _standard_normal())
+    ways, rates = np.array([-1, 1])[:, None, None], rates / np.maximum(deviation, 1e-9)
+    tilted = rates + ways / 2
+    weights = weights * rates / tilted
+    weights /= weights.real.sum(axis=(0, 1))
+    growth = (weights * tilted / (tilted - ways)).real.sum(axis=(0, 1))
+    return ExponentialSum(weights, tilted, mean + deviation**2 / 2 - np.log(growth))
 
 
 @cache
@@ -44,4 +52,4 @@ def _standard_normal() -> tuple[np.ndarray, np.ndarray]:
     shapes = 2 * rates**2 / (rates**2 + 2 * halved_squares[:, None])
     fitted = np.linalg.lstsq(np.hstack([shapes.real, -shapes.imag]), np.exp(-halved_squares))[0]
     weights = fitted[: len(rates)] + 1j * fitted[len(rates) :]
-    return weights / (2 * weights.real.sum()), rates
+    return weights, rates

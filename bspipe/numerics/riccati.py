@@ -25,12 +25,12 @@ def riccati(
     reversion: np.ndarray,
     noise: np.ndarray,
     correlation: np.ndarray,
-    weight_of_c: np.ndarray,
-    weight_of_d: np.ndarray,
+    level: np.ndarray,
+    start: np.ndarray,
 ) -> np.ndarray:
-    """The weighted sum of C and D at `u[row, node]`, for T, κ, ξ and ρ per row."""
+    """κ θ C + v D at `u[row, node]`, for T, κ, ξ, ρ, θ and v per row."""
     parts = np.empty((2, *u.shape))
-    parameters = np.array([time, reversion, np.maximum(noise, 1e-30), correlation, weight_of_c, weight_of_d])
+    parameters = np.array([time, reversion, np.maximum(noise, 1e-30), correlation, reversion * level, start])
     _fill(parts, np.ascontiguousarray(u), parameters)
     found = np.empty(u.shape, complex)
     found.real, found.imag = parts

@@ -17,16 +17,20 @@ from bspipe.contracts.gap import GAP
 from bspipe.contracts.multi_asset import MULTI_ASSET
 from bspipe.contracts.touch import TOUCH
 from bspipe.contracts.vanilla import VANILLA
-from bspipe.methods import analytic, integral, mesh, monte_carlo, tree
+from bspipe.methods import analytic, fourier, integral, mesh, monte_carlo, tree
 from bspipe.methods.problem import Problem, Solver
 from bspipe.models.black_scholes import BLACK_SCHOLES
+from bspipe.models.cev import CEV
 from bspipe.models.correlated import CORRELATED
+from bspipe.models.heston import BATES, HESTON
+from bspipe.models.jump_diffusion import KOU, MERTON
+from bspipe.models.local_volatility import LOCAL_VOLATILITY
 from bspipe.models.short_rate.parameters import SHORT_RATES
 
 PRODUCTS = {product.name: product for product in (VANILLA, DIGITAL, GAP, BARRIER, TOUCH, ASIAN, MULTI_ASSET, BOND)}
-MODELS = (BLACK_SCHOLES, CORRELATED, *SHORT_RATES)
+MODELS = (BLACK_SCHOLES, CEV, LOCAL_VOLATILITY, MERTON, KOU, HESTON, BATES, CORRELATED, *SHORT_RATES)
 # Fastest first, which is the order that `auto` tries them in.
-SOLVERS = (*analytic.SOLVERS, *integral.SOLVERS, *mesh.SOLVERS, *tree.SOLVERS, *monte_carlo.SOLVERS)
+SOLVERS = (*analytic.SOLVERS, *fourier.SOLVERS, *integral.SOLVERS, *mesh.SOLVERS, *tree.SOLVERS, *monte_carlo.SOLVERS)
 METHODS = tuple(dict.fromkeys(solver.method for solver in SOLVERS))
 
 

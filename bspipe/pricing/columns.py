@@ -26,6 +26,7 @@ _KEY_TYPES = {
     "boolean": pa.bool_(),
     "choice": pa.string(),
     "calendar": pa.string(),
+    "surface": pa.string(),
     "date": pa.date32(),
     "times": _LIST,
     "numbers": _LIST,

@@ -9,7 +9,7 @@ import numpy as np
 
 from bspipe.cases.batch import Curve, groups
 from bspipe.cases.errors import CaseError
-from bspipe.cases.keys import Key
+from bspipe.cases.keys import Key, with_volatility_as_a_scale
 from bspipe.cases.times import Schedule, Tenor
 from bspipe.cases.values import acceptable, is_absent, parse_value
 from bspipe.pricing.moments import MOMENT, YEARS, in_unit, moments
@@ -66,6 +66,8 @@ def read_cases(
 
     `shared` holds values for every row that has none of its own; a fault in one raises CaseError.
     """
+    strict = keys.get("volatility")
+    keys = with_volatility_as_a_scale(keys) if _names_cev(columns, shared) else keys
     constants = _read_shared(shared, keys)
     faults: dict[int, list[str]] = {}
     read = {name: _read_column(keys[name], raw, faults) for name, raw in columns.items()}
@@ -75,8 +77,15 @@ def read_cases(
         values = {name: value if isinstance(value, _ALIKE) else value[None][first] for name, value in constants.items()}
         values |= {name: column.gather(rows) for name, column in read.items() if column.shape[rows[0]]}
         values |= {name: value.astype(np.int64) for name, value in values.items() if keys[name].type == "integer"}
+        if strict and keys["volatility"] is not strict and "volatility" in values and values.get("model") != "cev":
+            _read_numbers(strict, values["volatility"], faults, rows)
         batches += in_years(rows, values, faults)
     return batches, faults
+
+
+def _names_cev(columns: Mapping[str, Any], shared: Mapping[str, Any]) -> bool:
+    models = [shared.get("model"), *(distinct_values(columns["model"])[1] if "model" in columns else ())]
+    return any(str(model).strip().lower() == "cev" for model in models)
 
 
 def _read_shared(shared: Mapping[str, Any], keys: Mapping[str, Key]) -> dict[str, Any]:
@@ -131,13 +140,15 @@ def _read_column(key: Key, raw: Any, faults: dict[int, list[str]]) -> _Column:
     return _Column(shape[codes], codes=codes, distinct=distinct)
 
 
-def _read_numbers(key: Key, numbers: np.ndarray, faults: dict[int, list[str]]) -> _Column:
+def _read_numbers(
+    key: Key, numbers: np.ndarray, faults: dict[int, list[str]], rows: np.ndarray | None = None
+) -> _Column:
     good = acceptable(key, numbers)
     for row in np.flatnonzero(~good & ~np.isnan(numbers)).tolist():
         try:
             parse_value(key, numbers[row].item())
         except CaseError as error:
-            faults.setdefault(row, []).append(str(error))
+            faults.setdefault(row if rows is None else int(rows[row]), []).append(str(error))
     return _Column(good, numbers)
 
 

@@ -4,7 +4,7 @@ import json
 import math
 from typing import Any
 
-from bspipe.cases.keys import Key
+from bspipe.cases.keys import Key, with_volatility_as_a_scale
 from bspipe.cases.settings import OUTPUTS
 from bspipe.inputs.market.entries import GIVES, QUOTES
 from bspipe.inputs.sources import DATE_ORDERS, UNITS
@@ -17,6 +17,7 @@ Schema = dict[str, Any]
 
 _PART = {"type": ["number", "string", "array"]}  # of a schedule; a list, in a sweep
 _TEXT = {"type": "string"}  # 1e-4, 25% and dates are text to YAML
+_TIME = {"type": ["number", "string"]}
 
 
 def _closed(properties: Schema, **more: Any) -> Schema:
@@ -31,9 +32,7 @@ def _value(key: Key) -> Schema:
     number: Schema = {"type": ["integer" if key.type == "integer" else "number", "string"]}
     number |= {name: bound for name in ("minimum", "maximum") if math.isfinite(bound := getattr(key, name))}
     number |= {"exclusiveMinimum": 0} if key.positive else {}
-    curve = _closed(
-        {"times": _list({"type": ["number", "string"]}), "values": _list(number)}, required=["times", "values"]
-    )
+    curve = _closed({"times": _list(_TIME), "values": _list(number)}, required=["times", "values"])
     forms: dict[str, list[Schema]] = {
         "choice": [{"enum": list(key.choices)}],
         "boolean": [{"type": "boolean"}],
@@ -46,6 +45,7 @@ def _value(key: Key) -> Schema:
         ],
         "numbers": [_list(number), number],
         "curve": [curve, _TEXT],
+        "surface": [number, _closed({"times": _list(_TIME), "spots": _list(_TIME), "values": _list(_list(number))})],
         "matrix": [_list(_list(number)), _TEXT],
     }
     return {"description": key.meaning, "anyOf": [*forms.get(key.type, [number]), {"type": "null"}]}
@@ -180,7 +180,7 @@ def config_schema() -> Schema:
         **_closed(top, patternProperties={"^(x-|[._])": {}}),
         "if": {"required": ["solvers"]},
         "else": _our_names_only(resolutions),
-        "$defs": shared | {name: _value(key) for name, key in KEYS.items()},
+        "$defs": shared | {name: _value(key) for name, key in with_volatility_as_a_scale(KEYS).items()},
     }
 
 

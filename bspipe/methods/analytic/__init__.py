@@ -14,9 +14,10 @@ from bspipe.methods.averages import follows_the_spot
 from bspipe.methods.families import AnyOptions as AnyOptions
 from bspipe.methods.families import Asians, Baskets, Bonds, Options, exercises_early
 from bspipe.methods.families import has_two_boundaries as has_two_boundaries
-from bspipe.methods.problem import Solver
+from bspipe.methods.problem import Problem, Solver
 from bspipe.models.black_scholes import BlackScholes
 from bspipe.models.correlated import Correlated
+from bspipe.models.offers import Distributed
 from bspipe.models.short_rate.parameters import ShortRate
 from bspipe.numerics.timeline import SAME_TIME
 
@@ -67,9 +68,17 @@ def _bond_gaps(cases: Bonds) -> Iterator[Fault]:
     yield bool(cases.contract.call.prices.size or cases.contract.put.prices.size), "calls and puts"
 
 
+def _distributed_gaps(cases: Problem[Option, Distributed]) -> Iterator[Fault]:
+    yield exercises_early(cases), "{exercise} exercise under model {model}"
+    yield cases.contract.barriers is not None, "barriers under model {model}"
+    yield cases.model.pays_dividends, "discrete dividends under model {model}"
+    yield ~cases.model.has_closed_form, "model {model} so near a lognormal law"
+
+
 OPTIONS = Solver("analytic", Option, BlackScholes, "analytic.one_asset", gaps=_option_gaps)
 SOLVERS = (
     OPTIONS,
+    Solver("analytic", Option, Distributed, "analytic.distributed", gaps=_distributed_gaps),
     Solver("analytic", Asian, BlackScholes, "analytic.asian", gaps=_asian_gaps),
     Solver("analytic", MultiAsset, Correlated, "analytic.two_assets", gaps=_basket_gaps),
     Solver("analytic", Bond, ShortRate, "analytic.bond", outputs=frozenset({"greeks", "accrual"}), gaps=_bond_gaps),

@@ -19,6 +19,7 @@ from bspipe.methods.families import has_two_boundaries as has_two_boundaries
 from bspipe.methods.problem import Solver
 from bspipe.models.black_scholes import BlackScholes
 from bspipe.models.correlated import Correlated
+from bspipe.models.offers import LocalVariance, StochasticVariance
 from bspipe.models.short_rate.parameters import ShortRate
 
 PLANE_TOLERANCE = 1e-5
@@ -75,7 +76,24 @@ def _basket_gaps(cases: Baskets) -> Iterator[Fault]:
     yield (cases.model.volatilities == 0).any(axis=1), "an asset with no volatility"
 
 
+def _general_gaps(cases: AnyOptions) -> Iterator[Fault]:
+    yield cases.contract.window is not None, "barrier_from and barrier_to under model {model}"
+    yield cases.model.pays_dividends & cases.model.escrowed, "escrowed dividends under model {model}"
+
+
 SOLVERS = (
+    Solver("fd", Option, LocalVariance, "mesh.general.solver", MARCH, _ON_A_LINE, _general_gaps),
+    Solver(
+        "fd",
+        Option,
+        StochasticVariance,
+        "mesh.general.solver",
+        MARCH - {"scheme", "implicit_weight", "lcp_solver"} | {"variance_steps"},
+        _ON_A_LINE,
+        _general_gaps,
+        tolerance=lambda cases: PLANE_TOLERANCE,
+        plane=lambda cases: True,
+    ),
     Solver(
         "fd",
         Option,

@@ -19,6 +19,7 @@ from bspipe.methods.families import has_two_boundaries as has_two_boundaries
 from bspipe.methods.problem import Solver
 from bspipe.models.black_scholes import BlackScholes
 from bspipe.models.correlated import Correlated
+from bspipe.models.offers import Dynamics
 from bspipe.models.short_rate.parameters import ShortRate as ShortRate
 
 
@@ -27,10 +28,16 @@ def _option_gaps(cases: Options) -> Iterator[Fault]:
     yield from escrow_gaps(cases)
 
 
+def _general_gaps(cases: AnyOptions) -> Iterator[Fault]:
+    yield not (cases.contract.plain or cases.contract.european), "early exercise of a {product}"
+    yield cases.model.pays_dividends & cases.model.escrowed, "escrowed dividends under model {model}"
+
+
 SETTINGS = frozenset({"paths", "time_steps", "seed", "sampler", "antithetic", "control_variate"})
 _solver = partial(Solver, "monte_carlo", settings=SETTINGS, tolerance=lambda cases: 1e-3)
 SOLVERS = (
     _solver(Option, BlackScholes, "monte_carlo.one_asset", gaps=_option_gaps),
     _solver(Asian, BlackScholes, "monte_carlo.asian"),
+    _solver(Option, Dynamics, "monte_carlo.general", gaps=_general_gaps),
     _solver(MultiAsset, Correlated, "monte_carlo.multi_asset"),
 )

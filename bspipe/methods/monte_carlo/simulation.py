@@ -67,19 +67,22 @@ def early_dates(case: Problem[Any, Any], times: np.ndarray) -> np.ndarray:
     return np.arange(len(times) - 1 if case.contract.american else 0)
 
 
-def bridge_survival(start: np.ndarray, end: np.ndarray, variance: float, lower: float, upper: float) -> np.ndarray:
+def bridge_survival(
+    start: np.ndarray, end: np.ndarray, variance: np.ndarray | float, lower: float, upper: float
+) -> np.ndarray:
     """The chance that Brownian motion between two known points stays between two levels."""
     inside = (np.minimum(start, end) > lower) & (np.maximum(start, end) < upper)
-    start, end, rate = np.clip(start, lower, upper), np.clip(end, lower, upper), -2 / max(variance, 1e-300)
+    start, end, rate = np.clip(start, lower, upper), np.clip(end, lower, upper), -2 / np.maximum(variance, 1e-300)
     if np.isinf(lower) and np.isinf(upper):
         return np.ones(end.shape)
     if np.isinf(lower) or np.isinf(upper):
         level = upper if np.isinf(lower) else lower
         return np.where(inside, -np.expm1(rate * (start - level) * (end - level)), 0.0)
     width, chance = upper - lower, np.zeros(end.shape)
-    if variance > 9 * width**2:
+    inside &= variance <= 9 * width**2
+    if not inside.any():
         return chance
-    count = int(4.5 * np.sqrt(variance) / width) + 1
+    count = int(4.5 * min(np.sqrt(np.max(variance)) / width, 3)) + 1
     for shift in width * np.arange(-count, count + 1):
         chance += np.exp(rate * shift * (shift + end - start))
         chance -= np.exp(rate * (shift + start - lower) * (shift + end - lower))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bspipe.methods.families import Options
+from bspipe.methods.families import VolatileOptions
 from bspipe.numerics.interpolation import cells, read
 
 _WINDOW = np.arange(-2, 4)[:, None]
@@ -19,13 +19,13 @@ class Reading:
     noise: np.ndarray
 
 
-def touches(cases: Options, spots: np.ndarray, values: np.ndarray) -> np.ndarray:
+def touches(cases: VolatileOptions, spots: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Where an American option is exercised. The penalty method leaves it a hair below the payoff."""
     gain = cases.contract.payoff(spots)
     return (gain > 0) & (values <= gain + 1e-13 * (gain + abs(cases.contract.asset) * spots))
 
 
-def read_at_spot(cases: Options, spots: np.ndarray, values: np.ndarray) -> Reading:
+def read_at_spot(cases: VolatileOptions, spots: np.ndarray, values: np.ndarray) -> Reading:
     """Gamma jumps at the exercise boundary, so the stencil stays on the spot's side of it."""
     option, settings = cases.contract, cases.settings
     spot, nothing = cases.model.spot, np.zeros(len(cases))
@@ -43,7 +43,7 @@ def read_at_spot(cases: Options, spots: np.ndarray, values: np.ndarray) -> Readi
     return Reading(np.maximum(price, option.payoff(spot)), delta, gamma, touching[2] & touching[3], noise)
 
 
-def _boundary_noise(cases: Options, spots: np.ndarray, values: np.ndarray, cell: np.ndarray) -> np.ndarray:
+def _boundary_noise(cases: VolatileOptions, spots: np.ndarray, values: np.ndarray, cell: np.ndarray) -> np.ndarray:
     """Holding whole nodes costs up to gamma h² / 8 at the boundary, differently on each mesh.
 
     That error spreads as far as the spot diffuses while the boundary crosses one cell.
@@ -59,7 +59,7 @@ def _boundary_noise(cases: Options, spots: np.ndarray, values: np.ndarray, cell:
     edge, distance = distances.argmin(axis=0) + 1, distances.min(axis=0)
     level, gap = spots[edge, lanes], spots[edge + 1, lanes] - spots[edge, lanes]
     carry = model.rate.now * option.strike - model.dividend_yield.now * level
-    bend = 2 * np.abs(carry) / (model.volatility.now * level) ** 2
+    bend = 2 * np.abs(carry) / (model.volatility_today * level) ** 2
     spread = np.sqrt(2 * model.deviation * level / gap)
     weight = np.where(touching[cell, lanes] & (distance > 1), 0.0, np.exp(-distance / spread))
     return np.nan_to_num(0.7 * weight * np.minimum(bend * gap, 1.0) * gap / 8)

@@ -96,15 +96,16 @@ def _solve_once(cases: PlacedOptions, resolution: Resolution, outputs: frozenset
         wide = grid if grid.corridor else make_grid(placed(cases, "profile"), resolution)
         if "profile" in outputs:
             shown = values if np.array_equal(wide.spots, grid.spots) else roll_back(cases, wide, resolution)
-            tables.add_profile(cases, wide.live_at(cases, today).spots_at(cases, today), shown, solution)
+            levels = wide.live_at(cases, today).spots_at(cases, today)
+            tables.add_profile(cases, levels, shown, solution, tables.mesh_errors(cases, levels, shown))
         if "surface" in outputs:
-            tables.add_surface(cases, wide, resolution, solution)
+            tables.add_surface(cases, tables.observed(cases, wide, resolution), solution)
     if "boundary" in outputs:
         held = cases.of(cases.contract.without_barriers()) if cases.contract.knocks_in else cases
         finer = resolution.scaled(4, 4) if cases.refines and resolution.space_steps < 1000 else resolution
         finer = finer if cases.settings.scheme in ("bdf2", "tr_bdf2", "rannacher") else resolution
         own = cases if held.contract.window else placed(held, "boundary")
-        tables.add_boundary(own, make_grid(own, finer), finer, solution)
+        tables.add_boundary(own, tables.observed(own, make_grid(own, finer), finer), solution)
     return solution
 
 

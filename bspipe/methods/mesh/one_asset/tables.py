@@ -1,10 +1,14 @@
 """The boundary, profile and surface of one-asset options, observed on the march."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
 import numpy as np
 
 from bspipe.methods import analytic
 from bspipe.methods.analytic.one_asset import closed_form
-from bspipe.methods.families import Options, region_at_maturity
+from bspipe.methods.families import AnyOptions, Options, VolatileOptions, region_at_maturity
 from bspipe.methods.mesh.driver import Resolution
 from bspipe.methods.mesh.one_asset.domain import PlacedOptions
 from bspipe.methods.mesh.one_asset.events import Watcher
@@ -23,10 +27,11 @@ def mesh_errors(cases: Options, spots: np.ndarray, values: np.ndarray) -> np.nda
     return np.where(known, values - closed_form(cases, spots), np.nan) if known.any() else None
 
 
-def add_profile(cases: Options, spots: np.ndarray, values: np.ndarray, solution: Solution) -> None:
+def add_profile(
+    cases: AnyOptions, spots: np.ndarray, values: np.ndarray, solution: Solution, errors: np.ndarray | None = None
+) -> None:
     """Plain three-point differences, so that a scheme's ringing shows as it is."""
     delta, gamma = three_point(spots, values)
-    errors = mesh_errors(cases, spots, values)
     for lane in range(len(cases)):
         columns = {"spot": spots, "price": values, "delta": delta, "gamma": gamma}
         if errors is not None and not np.isnan(errors[1, lane]):
@@ -34,28 +39,39 @@ def add_profile(cases: Options, spots: np.ndarray, values: np.ndarray, solution:
         solution.add_table("profile", lane, **{name: column[:, lane].copy() for name, column in columns.items()})
 
 
-def _spots(cases: Options, grid: Grid, times: np.ndarray) -> np.ndarray:
-    """`[stage, node, lane]`."""
-    return grid.spots_at(cases, times[:, None]) + np.zeros((len(times), 1, 1))
+@dataclass(frozen=True)
+class Observed:
+    """A march under any model: its `spots(times[stage, lane])[stage, node, lane]`, and how to run it for a watcher."""
+
+    spots: Callable[[np.ndarray], np.ndarray]
+    roll_back: Callable[[Watcher], object]
 
 
-def add_surface(cases: PlacedOptions, grid: Grid, resolution: Resolution, solution: Solution) -> None:
-    nodes = thinned(len(grid.spots), SURFACE_NODES)
+def observed(cases: PlacedOptions, grid: Grid, resolution: Resolution) -> Observed:
+    return Observed(
+        lambda times: grid.spots_at(cases, times[:, None]) + np.zeros((len(times), 1, 1)),
+        partial(roll_back, cases, grid, resolution),
+    )
+
+
+def add_surface(cases: AnyOptions, march: Observed, solution: Solution) -> None:
+    last = march.spots(cases.contract.maturity[None])
+    nodes = thinned(last.shape[1], SURFACE_NODES)
     recording = Recording(cases.contract.maturity, SURFACE_TIMES)
 
     def marched(times: np.ndarray, whole: np.ndarray, values: np.ndarray) -> None:
         stages, wanted = recording.select(times, whole)
-        spots = _spots(cases, grid, times[stages])[:, nodes]
+        spots = march.spots(times[stages])[:, nodes]
         recording.add(times[stages], wanted, spot=spots, price=values[stages][:, nodes])
 
-    roll_back(cases, grid, resolution, Watcher(marched))
+    march.roll_back(Watcher(marched))
     if not cases.contract.barriers:
-        spots = grid.spots[None, nodes]
+        spots = last[:, nodes]
         recording.add(cases.contract.maturity[None], True, spot=spots, price=cases.contract.payoff(spots))
     recording.store("surface", solution)
 
 
-def add_boundary(cases: PlacedOptions, grid: Grid, resolution: Resolution, solution: Solution) -> None:
+def add_boundary(cases: VolatileOptions, march: Observed, solution: Solution) -> None:
     option, model = cases.contract, cases.model
     recording = Recording(option.maturity, BOUNDARY_TIMES)
 
@@ -83,7 +99,7 @@ def add_boundary(cases: PlacedOptions, grid: Grid, resolution: Resolution, solut
     def marched(times: np.ndarray, whole: np.ndarray, values: np.ndarray) -> None:
         stages, wanted = recording.select(times, whole)
         if option.american and len(stages):
-            record(times[stages], wanted, _spots(cases, grid, times[stages]), values[stages], True)
+            record(times[stages], wanted, march.spots(times[stages]), values[stages], True)
 
     def decided(time: np.ndarray, due: np.ndarray, spots: np.ndarray, held: np.ndarray) -> None:
         just_before = 1e-9 * (option.american)
@@ -93,7 +109,7 @@ def add_boundary(cases: PlacedOptions, grid: Grid, resolution: Resolution, solut
         nowhere = np.full((1, len(cases)), np.nan)
         recording.add(0 * option.maturity[None], True, exercise_from=nowhere, exercise_to=nowhere)
     else:
-        roll_back(cases, grid, resolution, Watcher(marched, decided))
+        march.roll_back(Watcher(marched, decided))
     start, stop = region_at_maturity(cases)
     recording.add(option.maturity[None], True, exercise_from=start[None], exercise_to=stop[None])
     recording.store("boundary", solution)

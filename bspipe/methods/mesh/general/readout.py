@@ -1,0 +1,94 @@
+"""Today's values become a price, Greeks and tables. On a plane all are those at the initial variance."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from bspipe.methods.bumping import central_difference, with_rate_moved, with_volatility_moved
+from bspipe.methods.mesh.general.domain import Sited, lag, site_of
+from bspipe.methods.mesh.general.rollback import Mesh, advance, roll_back
+from bspipe.methods.mesh.one_asset import tables
+from bspipe.methods.mesh.one_asset.readout import Reading, read_at_spot
+from bspipe.methods.solution import Solution
+from bspipe.models.offers import Characteristic, StochasticVariance
+from bspipe.numerics.interpolation import read
+
+_BUMP = 5e-3
+_INSTANT = 1e-7  # of the maturity
+
+
+def read_today(cases: Sited, mesh: Mesh, values: np.ndarray) -> Reading:
+    model, line = cases.model, _at_initial_variance(cases, mesh, values)[0]
+    if cases.contract.knocks_in:
+        # The value has a kink at a barrier, so the stencil stays between them.
+        below = mesh.spots < model.spot
+        within = (
+            np.maximum((mesh.hit & below).sum(axis=0) - 1, 0),
+            len(line) - np.maximum((mesh.hit & ~below).sum(axis=0), 1),
+        )
+        price, delta, gamma = read(mesh.spots, line, model.spot, cases.settings.interpolation, within)
+        return Reading(price, delta, gamma, np.zeros(len(cases), bool), np.zeros(len(cases)))
+    return read_at_spot(cases, mesh.spots, line)
+
+
+def _at_initial_variance(cases: Sited, mesh: Mesh, values: np.ndarray) -> np.ndarray:
+    """The last layer's `[node, case]`, and on a plane their slopes in the variance."""
+    if not mesh.axis:
+        return values[-1:, ..., 0]
+    assert isinstance(cases.model, StochasticVariance)
+    nodes, lanes = mesh.axis.nodes, np.arange(len(cases))
+    count = min(6, mesh.lines)
+    near = np.clip(mesh.line - 2, 0, mesh.lines - count) + np.arange(count)[:, None]
+    # Reading is linear in the values, so a pulse at each node near the initial variance gives its weights.
+    pulses = np.repeat(np.eye(count), len(cases), axis=1)
+    weights = read(np.tile(nodes[near, lanes], count), pulses, np.tile(cases.model.initial_variance, count))[:2]
+    return np.einsum("okc,nkc->onc", weights.reshape(2, count, -1), values[-1][:, lanes, near])
+
+
+def greeks(cases: Sited, mesh: Mesh, values: np.ndarray, found: Reading) -> dict[str, np.ndarray]:
+    option, model = cases.contract, cases.model
+
+    def price(bumped: Sited) -> np.ndarray:
+        return read_today(bumped, mesh, roll_back(bumped, mesh)).price
+
+    # One more instant of the march is the equation's own theta, jumps and all.
+    instant = _INSTANT * option.maturity
+    earlier = advance(cases, mesh, values, instant, 0 * instant, np.ones(len(cases), int))
+    frame = (model.rate.now - model.dividend_yield.now - lag(model)) * cases.site.moving
+    theta = (found.price - read_today(cases, mesh, earlier).price) / instant - frame * model.spot * found.delta
+
+    if isinstance(model, StochasticVariance):
+        slope = read(mesh.spots, _at_initial_variance(cases, mesh, values)[1], model.spot)[0]
+        vega = np.where(found.exercised, 0.0, 2 * np.sqrt(model.initial_variance) * slope)
+    else:
+        vega = central_difference(
+            lambda shift: price(with_volatility_moved(cases, shift)), _BUMP * model.volatility_scale
+        )
+    if option.european and not option.barriers and model.dividend_type != "cash" and isinstance(model, Characteristic):
+        rho = option.maturity * (model.spot * found.delta - found.price)  # the rate only moves forward and discount
+    else:
+        step = _BUMP * np.minimum(np.minimum(model.detail, 1) / option.maturity, 0.1)
+        rho = central_difference(lambda shift: price(with_rate_moved(cases, shift)), step)
+    theta = np.where(found.exercised, 0.0, theta)
+    return {"delta": found.delta, "gamma": found.gamma, "theta": theta, "vega": vega, "rho": rho}
+
+
+def add_tables(cases: Sited, mesh: Mesh, outputs: frozenset[str], solution: Solution) -> None:
+    def redrawn(shown: Sited, finer: int = 1) -> tuple[Sited, Mesh]:
+        shown = replace(shown, site=site_of(shown, cases.site.moving, for_tables=True))
+        return shown, Mesh(shown, mesh.resolution.scaled(finer, finer))
+
+    def observed(shown: Sited, own: Mesh) -> tables.Observed:
+        return tables.Observed(lambda times: own.spots * shown.frame(times)[:, None], partial(roll_back, shown, own))
+
+    if "profile" in outputs:
+        shown, wide = redrawn(cases)
+        tables.add_profile(shown, wide.spots, _at_initial_variance(shown, wide, roll_back(shown, wide))[0], solution)
+    if "surface" in outputs:
+        tables.add_surface(cases, observed(*redrawn(cases)), solution)
+    if "boundary" in outputs:
+        live = cases.of(cases.contract.without_barriers()) if cases.contract.knocks_in else cases
+        damped = cases.settings.scheme in ("bdf2", "tr_bdf2", "rannacher")
+        finer = 4 if cases.refines and damped and mesh.resolution.space_steps < 1000 else 1
+        tables.add_boundary(live, observed(*redrawn(live, finer)), solution)

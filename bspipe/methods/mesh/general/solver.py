@@ -1,0 +1,141 @@
+"""Finite differences for options on one asset, under a local or a stochastic variance and jumps."""
+
+from dataclasses import replace
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from bspipe.cases.settings import Settings, first
+from bspipe.methods.bumping import negligible_greeks
+from bspipe.methods.certain import after_certain_cases
+from bspipe.methods.families import event_schedules
+from bspipe.methods.mesh.driver import MeshProblem, Resolution, scheme_of, solve_on_meshes, with_march_defaults
+from bspipe.methods.mesh.general.domain import General, Sited, should_move, site_of
+from bspipe.methods.mesh.general.readout import add_tables, greeks, read_today
+from bspipe.methods.mesh.general.rollback import Mesh, rates, roll_back, variance_field
+from bspipe.methods.solution import Solution
+from bspipe.models.offers import StochasticVariance
+from bspipe.numerics.interpolation import cells
+from bspipe.numerics.operators import differences, stiffness
+from bspipe.numerics.timeline import breakpoints, share_steps
+
+_COARSEST = 24, 6
+_VARIANCE_SHARE = 0.5
+_JUMPS_PER_STEP = 0.5  # at most, for the explicit jump term to be stable
+_NODES_AT_ONCE = 2**20
+
+
+@after_certain_cases
+def solve(cases: General, outputs: frozenset[str]) -> Solution:
+    cases, solution = _with_choices(cases), Solution(len(cases))
+    settings, model, moving = cases.settings, cases.model, should_move(cases)
+    expected = model.jumping.intensity * model.horizon if model.jumping else 0 * model.horizon
+    hurry = 2 ** np.ceil(np.log2(np.maximum(2 * expected / _JUMPS_PER_STEP / _COARSEST[1], 1))).astype(int)
+    shares = np.full(len(cases), _VARIANCE_SHARE)
+    if settings.space_steps is not None and settings.variance_steps is not None:
+        shares = settings.variance_steps / settings.space_steps
+    for index, alike in cases.split(moving, hurry, shares):
+        at = index[0]
+        site = site_of(alike, bool(moving[at]))
+        sited = Sited(alike.contract, alike.model, alike.settings, alike.tolerance, site, float(shares[at]))
+        intervals = breakpoints(alike.contract.maturity, *event_schedules(alike))[1]
+        found = solve_on_meshes(sited, outputs, partial(_problem, _on_a_plane(cases), int(hurry[at])), intervals)
+        if _on_a_plane(cases):
+            found.set(variance_steps=np.rint(found["space_steps"] * shares[at]))
+        if alike.refines:
+            _hold_to_bounds(alike, found)
+        solution.absorb(index, found)
+    return solution
+
+
+def _on_a_plane(cases: General) -> bool:
+    return isinstance(cases.model, StochasticVariance)
+
+
+def _with_choices(cases: General) -> General:
+    option, given = cases.contract, cases.settings
+    cases = with_march_defaults(cases, option.american)
+    if not _on_a_plane(cases):
+        solver = "policy_iteration" if option.barriers else "brennan_schwartz"
+        return cases.with_defaults(Settings(lcp_solver=solver)) if option.american else cases
+    cases = replace(cases, settings=replace(cases.settings, scheme=""))
+    if given.space_steps is not None:
+        return cases.with_defaults(Settings(variance_steps=np.maximum(given.space_steps // 4 * 2, 8)))
+    if given.variance_steps is not None:
+        return cases.with_defaults(Settings(space_steps=2 * given.variance_steps))
+    return cases
+
+
+def _problem(plane: bool, hurry: int, count: int) -> MeshProblem[Sited]:
+    time = max(_COARSEST[1], 2 * count + 2) + _COARSEST[1] * (hurry if count > 1 else hurry - 1) * (hurry > 1)
+    return MeshProblem(
+        _solve_once,
+        (_COARSEST[0] * (2 if count > 8 and not plane else 1), time),
+        count,
+        2 if plane else 1,
+        8e9 if plane else 4e8,
+        negligible_greeks,
+        None if plane else _stiffness,
+        _first_accepted,
+        3 if plane else 4,
+    )
+
+
+def _solve_once(cases: Sited, resolution: Resolution, outputs: frozenset[str]) -> Solution:
+    steps = resolution.space_steps
+    nodes = steps * (steps * cases.variance_share if _on_a_plane(cases) else 1)
+    if len(cases) > 1 and _on_a_plane(cases) and nodes * len(cases) > _NODES_AT_ONCE:
+        return Solution.joined([_solve_once(case, resolution, outputs) for case in cases.each()])
+    mesh = Mesh(cases, resolution)
+    values = roll_back(cases, mesh)
+    found = read_today(cases, mesh, values)
+    solution = Solution(len(cases), price=found.price, noise=found.noise, node_steps=nodes * resolution.time_steps)
+    if "greeks" in outputs:
+        solution.set(**greeks(cases, mesh, values, found))
+    add_tables(cases, mesh, outputs, solution)
+    if cases.model.jumping and not cases.refines:
+        _flag_long_steps(cases, resolution, solution)
+    return solution
+
+
+def _flag_long_steps(cases: Sited, resolution: Resolution, solution: Solution) -> None:
+    assert cases.model.jumping
+    scheme = scheme_of(cases)
+    durations = -np.diff(breakpoints(cases.contract.maturity, *event_schedules(cases))[0], axis=0)
+    counts = share_steps(durations, resolution.time_steps, resolution.time_base, scheme.graded)
+    excess = scheme.longest_step(durations, counts).max(axis=0) * cases.model.jumping.intensity / _JUMPS_PER_STEP
+    unstable = np.flatnonzero(excess > 1)
+    least = np.ceil(1.1 * excess[unstable] * first(cases.settings.time_steps, 0) / 2) * 2 + 2
+    solution.flag(
+        unstable, "unstable", [f"the jump term is explicit: use time_steps of at least {n:.0f}" for n in least]
+    )
+    for name in solution.columns.keys() - {"node_steps"}:
+        solution.set(**{name: np.where(excess > 1, np.nan, solution[name])})
+
+
+def _stiffness(cases: Sited, resolution: Resolution) -> tuple[np.ndarray, np.ndarray]:
+    times = breakpoints(cases.contract.maturity, *event_schedules(cases))[0]
+    spots, found = cases.spots(resolution.space_steps, resolution.space_base), []
+    for start, end in pairwise(times):
+        rate, growth = rates(cases, (start + end) / 2)
+        variance = variance_field(cases, spots, start)(np.linspace(0, start - end, 17)).max(axis=0)
+        found.append(stiffness(differences(spots, variance * spots**2 / 2, growth * spots, rate, "fitted")))
+    return -np.diff(times, axis=0), np.array(found)
+
+
+def _first_accepted(cases: Sited) -> np.ndarray:
+    """No level is trusted until its cells at the spot are shorter than the spread up to the next event."""
+    option, model = cases.contract, cases.model
+    gaps = -np.diff(breakpoints(option.maturity, *option.schedules())[0], axis=0)
+    spread = model.detail * np.sqrt(np.minimum(np.median(gaps, axis=0), gaps[-1]) / option.maturity)
+    spots = cases.spots(_COARSEST[0], _COARSEST[0])
+    spacing = np.diff(spots, axis=0)[cells(spots, model.spot), np.arange(len(cases))] / model.spot
+    return np.clip(np.ceil(np.log2(2 * spacing / spread)), 2, 4 if _on_a_plane(cases) else 6).astype(int)
+
+
+def _hold_to_bounds(cases: General, solution: Solution) -> None:
+    """Extrapolation can step over a bound that the true value keeps; stepping back only lessens the error."""
+    option = cases.contract
+    least = np.where(option.open_now, np.maximum(option.payoff(cases.model.spot), option.least), option.least)
+    solution.set(price=np.maximum(solution["price"], least))

@@ -1,0 +1,190 @@
+"""Options on one asset by simulation, in the model's own steps. The interval includes a bound on the steps' bias."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bspipe.cases.settings import first
+from bspipe.contracts.option import Barriers, Option
+from bspipe.methods.bumping import at_spot, central_difference, with_rate_moved, with_volatility_moved
+from bspipe.methods.certain import after_certain_cases
+from bspipe.methods.families import event_schedules, exercises_early
+from bspipe.methods.monte_carlo.estimation import Price, simulate_cases
+from bspipe.methods.monte_carlo.sampling import REPLICATES, Stream
+from bspipe.methods.monte_carlo.simulation import (
+    EXERCISE_STEPS,
+    Chance,
+    Outcome,
+    Simulation,
+    bridge_survival,
+    early_dates,
+    on_schedule,
+    path_times,
+    polynomials,
+)
+from bspipe.methods.monte_carlo.stepping import Paths, Stepper
+from bspipe.methods.problem import Problem
+from bspipe.methods.solution import Solution
+from bspipe.models.offers import Dynamics
+from bspipe.numerics.timeline import SAME_TIME
+
+General = Problem[Option, Dynamics]
+
+_FIRST_STEPS, _MOST_STEPS = 16, 1024
+_PILOT_PATHS, _MOST_PILOT_DRAWS = 2**13, 2**24
+_BIAS_SHARE = 0.5  # of the tolerance
+
+
+@dataclass(frozen=True)
+class Stepped(Problem[Option, Dynamics]):
+    """One case, with what its pilot run found. Theta moves the `lead`."""
+
+    steps: int
+    bias: float = 0.0
+    lead: float = 0.0
+
+
+@after_certain_cases
+def solve(cases: General, outputs: frozenset[str]) -> Solution:
+    return Solution.joined([_solve_one(case, outputs) for case in cases.each()])
+
+
+def _solve_one(case: General, outputs: frozenset[str]) -> Solution:
+    stepped = _piloted(case)
+    solution = simulate_cases(
+        stepped, outputs, _simulation, _greeks, lambda own: own.contract.payoff(own.model.spot) * own.contract.open_now
+    )
+    if case.refines and stepped.bias >= case.tolerance[0]:
+        solution.notes.clear()
+        cause = f"the time steps may bias the price by {stepped.bias:.1e}"
+        solution.flag(np.arange(1), "inaccurate", f"{cause}: ask for less, or use method fd")
+    return solution
+
+
+def _piloted(case: General) -> Stepped:
+    """A first-order bias is twice the change that halving the steps makes, on the same paths and without exercise."""
+    option, settings = case.contract, case.settings
+    exact = case.model.steps_exactly and not option.watched
+    steps = EXERCISE_STEPS if option.american else 1 if exact else _FIRST_STEPS
+    stepped = Stepped(option, case.model, settings, case.tolerance, steps)
+    if exact:
+        return stepped
+    allowed, paths = _BIAS_SHARE * case.tolerance[0], _PILOT_PATHS
+    if not case.refines:
+        allowed, paths = np.inf, int(np.clip(first(settings.paths, 0) // 2, 2**10, 2**16))
+    while True:
+        change, blur, draws = _halving(stepped, paths)
+        if 2 * (change + blur) <= allowed or 2 * draws > _MOST_PILOT_DRAWS:
+            break
+        if change < 2 * blur:
+            paths *= 4
+        elif settings.time_steps is None and stepped.steps < _MOST_STEPS:
+            stepped = replace(stepped, steps=2 * stepped.steps)
+        else:
+            break
+    return replace(stepped, bias=2 * (change + blur))
+
+
+def _halving(case: Stepped, paths: int) -> tuple[float, float, int]:
+    """The size of the mean change, its standard error, and the paths' steps that it took."""
+    times = _times(case)
+    halved = np.column_stack([times - np.diff(times, prepend=0) / 2, times]).ravel()
+    coarse, fine, changes = Stepper(case.model, times), Stepper(case.model, halved), []
+    for normals in Stream(first(case.settings.seed, 0), REPLICATES + 1, halved, fine.factors).blocks(paths):
+        noise, jumps = fine.shocks(normals)
+        joined = coarse((noise[::2] + noise[1::2]) / np.sqrt(2), jumps[::2] + jumps[1::2])
+        changes.append(_cash(case, fine, fine(noise, jumps)) - _cash(case, coarse, joined))
+    change = np.concatenate(changes)
+    return abs(float(change.mean())), float(change.std() / np.sqrt(paths)), paths * len(halved)
+
+
+def _times(case: Stepped) -> np.ndarray:
+    return path_times(case, case.steps, *event_schedules(case))
+
+
+def _simulation(case: Stepped) -> Simulation:
+    option, model, times = case.contract, case.model, _times(case)
+    stepper = Stepper(model, times, case.lead)
+    dates = early_dates(case, times) if exercises_early(case)[0] else np.arange(0)
+    dates = dates[option.open_before(times[dates, None] + 2 * SAME_TIME)[:, 0]]
+    level = option.strike if option.strike[0] > 0 else model.spot
+
+    def chance(k: int, paths: Paths) -> Chance:
+        spots, state = (paths.jumped if option.american and option.sign > 0 else paths.paid)[k], paths.states[k]
+
+        def features(index: np.ndarray) -> np.ndarray:
+            variables = [np.tanh(np.log(spots[index] / level + 1e-300) / 2)]
+            variables += [] if state is None else [np.sqrt(state[index])]
+            return polynomials(variables, 6 - len(variables)) * (1 + spots[index] / level)
+
+        return Chance(stepper.discounts[k + 1] * option.payoff(spots), features)
+
+    def simulate(normals: np.ndarray) -> Outcome:
+        paths = stepper(*stepper.shocks(normals))
+        return Outcome(_cash(case, stepper, paths), [paths.martingale - 1], [chance(k, paths) for k in dates.tolist()])
+
+    spread = np.abs(option.gain(option.strike)) + abs(option.asset) * level * np.minimum(model.deviation, 1) / 3
+    rebate = option.barriers.largest_rebate[0] if option.barriers else 0.0
+    return Simulation(times, stepper.factors, simulate, spread[0] + rebate, case.bias, option.least[0])
+
+
+def _greeks(case: Stepped, value: Price[Stepped]) -> dict[str, np.ndarray]:
+    """On the same random numbers. Theta lengthens and shortens the first step."""
+    option, model = case.contract, case.model
+    lower, upper = option.walls(0 * model.spot)
+    step = model.spot * np.clip(0.1 * model.detail, 1e-4, 0.05)
+    step = np.minimum(step, 0.9 * np.minimum(model.spot - lower, upper - model.spot))
+    low, middle, high = (value(at_spot(case, model.spot + way * step)) for way in (-1, 0, 1))
+    lead = np.minimum(_times(case)[0] / 2, 0.05 * option.maturity)
+    rate = 3e-2 * np.minimum(np.minimum(model.detail, 1) / option.maturity, 0.1)
+    return {
+        "delta": (high - low) / (2 * step),
+        "gamma": (high - 2 * middle + low) / step**2,
+        "theta": central_difference(lambda shift: value(replace(case, lead=-float(shift[0]))), lead),
+        "vega": central_difference(
+            lambda shift: value(with_volatility_moved(case, shift)), 3e-2 * model.volatility_scale
+        ),
+        "rho": central_difference(lambda shift: value(with_rate_moved(case, shift)), rate),
+    }
+
+
+def _cash(case: General, stepper: Stepper, paths: Paths) -> np.ndarray:
+    """Discounted, if the option is held to maturity."""
+    option = case.contract
+    cash = option.payoff(paths.paid[-1])
+    cash = stepper.discounts[-1] * (np.maximum(cash, option.payoff(paths.jumped[-1])) if option.american else cash)
+    return _with_barriers(option, option.barriers, stepper, paths, cash) if option.barriers else cash
+
+
+def _with_barriers(option: Option, barriers: Barriers, stepper: Stepper, paths: Paths, cash: np.ndarray) -> np.ndarray:
+    """Each path counts with its chance of survival, which varies less than a draw of that chance."""
+    lower, upper = barriers.lower[0], barriers.upper[0]
+    checked = on_schedule(stepper.times, option.checks[0]) > 0
+    if option.watched:
+        checked = (
+            (stepper.pays[:, None] | barriers.opens_at(stepper.times[:, None]))
+            & barriers.live_at(stepper.times[:, None])
+        )[:, 0]
+    alive, rebates, start = np.ones(len(cash)), np.zeros(len(cash)), stepper.model.spot
+    paid_at = stepper.discounts[-1] + 0 * stepper.discounts if barriers.deferred else stepper.discounts
+
+    def survive(chance: np.ndarray, rebate: np.ndarray) -> None:
+        rebates[:] += alive * (1 - chance) * rebate
+        alive[:] *= chance
+
+    def check(spots: np.ndarray, k: int) -> None:
+        survive((spots > lower) & (spots < upper), barriers.rebate(spots) * paid_at[k + 1])
+
+    for k, variance in enumerate(paths.variance):
+        if option.watched and barriers.live_at(stepper.times[k : k + 1] - SAME_TIME * 2)[0]:
+            ends = np.log(np.maximum(start, 1e-300)), np.log(np.maximum(paths.diffused[k], 1e-300))
+            levels = np.log(max(lower, 0.0)), np.log(upper)
+            nearer = np.where(ends[0] + ends[1] < sum(levels), barriers.lower_rebate, barriers.upper_rebate)
+            survive(bridge_survival(*ends, variance, *levels), nearer * paid_at[k : k + 2].mean())
+            check(paths.jumped[k], k)
+        if checked[k]:
+            check(paths.paid[k], k)
+        start = paths.paid[k]
+    if barriers.knocks_in:
+        return (1 - alive) * cash + alive * barriers.unhit * stepper.discounts[-1]
+    return alive * cash + rebates
