@@ -58,6 +58,7 @@ class MeshProblem(Generic[P]):
     stiffness: Callable[[P, Resolution], tuple[np.ndarray, np.ndarray]] | None = None
     first_accepted: Callable[[P], np.ndarray | int] = field(default=lambda cases: 2)
     table_level: int = 4
+    smooth: bool = False  # whether events leave no kink, and cost the scheme no order
 
 
 def scheme_of(cases: Problem[Any, Any]) -> Scheme:
@@ -269,7 +270,9 @@ def _refined(cases: P, outputs: frozenset[str], problem: MeshProblem[P], coarses
         problem.sensitivities(cases) if "greeks" in outputs else None,
         DOMAIN_SHARE,
         extra_levels=3 if problem.dimensions == 1 else 1,
-        smooth=_exercise(cases) == "european" and bool(cases.settings.smoothing) and problem.intervals == 1,
+        smooth=_exercise(cases) == "european"
+        and bool(cases.settings.smoothing)
+        and (problem.intervals == 1 or problem.smooth),
     )
     level = solution.columns.pop("level")
     solution.set(space_steps=coarsest.space_steps * 2**level, time_steps=coarsest.time_steps * time_ratio**level)
