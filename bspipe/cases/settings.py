@@ -15,7 +15,7 @@ GREEKS_PER_ASSET = ("deltas", "gammas", "vegas")
 # Per Greek, the columns of its reference and of that value's error. They reach the analysis, and are not published.
 GREEK_REFERENCES = {name: (f"reference:{name}", f"reference_error:{name}") for name in GREEKS}
 TABLES = ("boundary", "profile", "surface", "sample_paths")
-OUTPUTS = ("greeks", *TABLES, "accrual")
+OUTPUTS = ("greeks", *TABLES, "accrual", "implied_volatility")
 RESOLUTION = ("space_steps", "time_steps", "paths", "variance_steps")
 MAX_NODE_STEPS = 1e12
 MAX_PLANE_STEPS = 4096

@@ -85,8 +85,8 @@ _RESULT_FIELDS = tuple(entry.name for entry in fields(Result) if entry.name != "
 def price(*, outputs: Iterable[str] | None = None, **case: Any) -> Result:
     """Prices one case, given as keywords.
 
-    `outputs` may hold "greeks", "boundary", "profile", "surface", "sample_paths" and "accrual". Raises
-    CaseError if the case is invalid or cannot be solved as set.
+    `outputs` may hold "greeks", "boundary", "profile", "surface", "sample_paths", "accrual" and
+    "implied_volatility". Raises CaseError if the case is invalid or cannot be solved as set.
     """
     wanted = check_outputs(outputs)
     checked = check_cases({}, case, 1, wanted)

@@ -1,6 +1,7 @@
 """A checked batch goes to its pricer, and what comes back is checked in turn."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,12 +14,18 @@ from bspipe.methods.solution import OK, Solution
 from bspipe.pricing import spreads
 from bspipe.pricing.catalogue import problem_of, solvers_for
 from bspipe.pricing.checking import strangers
+from bspipe.pricing.model_smile import add_implied_volatility
 
 
 def solve_batch(cases: Batch, outputs: frozenset[str] = frozenset(), automatic: bool = False) -> Solution:
     """Solves cases that name their method. Never raises for one case's sake: it gets a status."""
     problem = problem_of(cases)
     given = solvers_for(problem)[cases["method"]].outputs
+    wants_smile = "implied_volatility" in outputs and cases["product"] == "vanilla" and "market_price" not in cases
+    if wants_smile and cases["method"] == "fourier":  # the wings need digits that cost it little
+        problem = replace(
+            problem, tolerance=np.minimum(problem.tolerance, 1e-10 * problem.contract.size(problem.model.spot))
+        )
     solution = _guarded(problem, cases.get("market_price"), (outputs - {"accrual"}) & (given | {"max_error"}))
     if automatic and solution.notes:
         _try_the_mesh(cases, problem, outputs, solution)
@@ -29,6 +36,8 @@ def solve_batch(cases: Batch, outputs: frozenset[str] = frozenset(), automatic: 
         from bspipe.methods.monte_carlo.sample_paths import add_sample_paths
 
         add_sample_paths(problem, solution)
+    if wants_smile:
+        add_implied_volatility(problem, solution, _guarded)
     for message in missing_outputs(cases, outputs - given):
         solution.flag(solution.has_status(OK), OK, message)
     return solution
@@ -36,7 +45,9 @@ def solve_batch(cases: Batch, outputs: frozenset[str] = frozenset(), automatic: 
 
 def missing_outputs(cases: Batch, outputs: frozenset[str]) -> Iterator[str]:
     """A message for each output that the cases' method does not give."""
-    for name in sorted(outputs - {"max_error"}):
+    if "implied_volatility" in outputs and cases["product"] != "vanilla" and "market_price" not in cases:
+        yield f"product {cases['product']} has no one implied_volatility: ask for that of a vanilla option"
+    for name in sorted(outputs - {"max_error", "implied_volatility"}):
         givers = [method for method, solver in solvers_for(problem_of(cases)).items() if name in solver.outputs]
         if cases["method"] not in givers and (name != "sample_paths" or cases["product"] == "bond"):
             remedy = f"use {listed(givers)}" if givers else f"product {cases['product']} has none"

@@ -24,7 +24,7 @@ _PATHS, _STEPS = 40, 100
 
 
 def add_sample_paths(cases: Problem[Any, Any], solution: Solution) -> None:
-    if "implied_volatility" in solution and not isinstance(cases.model, Dynamics):
+    if "implied_volatility" in solution:
         cases = cases.under(replace(cases.model, volatility=Steps.constant(solution["implied_volatility"])))
     cases = replace(cases, settings=Settings(seed=cases.settings.seed))
     for at in np.flatnonzero(np.isfinite(solution["price"]) & (cases.contract.maturity > 0)).tolist():
