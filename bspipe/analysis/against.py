@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 
 from bspipe.analysis.findings import Finding
-from bspipe.analysis.scenarios import numbers, unmoved
+from bspipe.analysis.scenarios import numbers, scenario_axes, unmoved
 from bspipe.analysis.view import StudyView
 from bspipe.analysis.wording import plain, words
 
@@ -78,7 +78,8 @@ def difference_findings(study: StudyView) -> Iterator[Finding]:
             yield Finding(f"Nothing is compared with {column}: {why}.", "attention")
             continue
         counts, worst = rows["verdict"].value_counts(), rows.iloc[0]
-        label = study.label(study.results.loc[rows.index[0]])
+        names = ["series", *(key for key in study.naming if key not in scenario_axes(study.record))]
+        label = study.case_label(study.results.loc[rows.index[0]], names)
         largest = f"The largest difference is {plain(float(worst['difference']), 3)}{f', for {label}' * bool(label)}."
         subject, judged = f"Against {column}, the {words(name)}", len(rows) - counts[UNBARRED]
         rounded = f"your rounding of {plain(float(worst['rounding']), 1)}"

@@ -112,7 +112,7 @@ def _symptom(trouble: Trouble) -> str:
 
 
 def _sound(study: StudyView, judged: pd.DataFrame, troubled: pd.DataFrame) -> Iterator[Finding]:
-    main = "implied_volatility" if study.has("implied_volatility") else "price"
+    main = study.quantity
     sound = judged[judged["state"].isin(SOUND)]
     prices = sound[sound["measure"] == main]
     tone = "note" if len(troubled) else "good"
@@ -186,7 +186,7 @@ def _side_by_side(name: str, tops: pd.DataFrame) -> str:
 
 def _untold(study: StudyView, judged: pd.DataFrame) -> Iterator[Finding]:
     """What the ladders cannot tell."""
-    unjudged = judged[judged["state"].isna() & ((judged["measure"] != "price") | (not study.has("implied_volatility")))]
+    unjudged = judged[judged["state"].isna() & ((judged["measure"] != "price") | (study.quantity == "price"))]
     if len(unjudged) == len(judged) and not study.orders["ladder"].duplicated().any():
         yield Finding("No two rows solve the same case at different steps, so there is no ladder to judge.")
     elif len(unjudged):

@@ -130,7 +130,7 @@ class _Ladders:
         verdict = verdicts(ladders)
         verdict[holds(self.results, "status", "unstable")[rungs.row[self.tops]]] = "diverging"
         if measure.name == "price":  # a quote fixes the price, and it is the volatility that converges
-            verdict[np.isfinite(grid.finest(numbers(self.results, "implied_volatility")))] = None
+            verdict[np.isfinite(grid.finest(numbers(self.results, "market_price")))] = None
         order = np.where(self.simulated[:, None], order_between(whole.own, whole.resolution), whole.order)
         order[(self.along == "tolerance") | (self.simulated & ~np.isin(self.along, self._samples))] = np.nan
         limit, bar = (grid.per_rung(part, size) for part in limits(ladders))

@@ -36,7 +36,7 @@ def value_findings(study: StudyView) -> Iterator[Finding]:
     rows = study.finest
     if rows.empty:
         return
-    quantity = "implied_volatility" if study.has("implied_volatility") else "price"
+    quantity = study.quantity
     contracts = study.contracts(rows) if len(rows) <= 100 else None
     if contracts is None or contracts.nunique() > _FEW or quantity != "price":
         ends = np.array([rows[quantity].min(), rows[quantity].max()])

@@ -151,12 +151,19 @@ def money(amount: float, error: float) -> str:
     return f"{amount + 0.0:,.{places}f}"
 
 
+def bar_text(error: float) -> str:
+    """The error bar of an amount of money, to two digits."""
+    if is_missing(error) or not 1e-3 <= error < np.inf:
+        return small(error)
+    return f"{float(f'{error:.2g}'):,.{max(0, 1 - math.floor(math.log10(error)))}f}"
+
+
 def _barred(row: Any, name: str, bar: str) -> str:
     """The bar includes the rounding of the digits shown."""
     shown = money(row[name], row[bar])
     if is_missing(row[bar]):
         return f"{shown} (no error bar)"
-    return f"{shown} ± {small(row[bar] + abs(float(shown.replace(',', '')) - row[name]))}"
+    return f"{shown} ± {bar_text(row[bar] + abs(float(shown.replace(',', '')) - row[name]))}"
 
 
 def _without_greeks(study: StudyView) -> Iterator[Finding]:

@@ -82,6 +82,11 @@ class StudyView(Stored):
             results[_FROM_LADDERS] = prices.drop_duplicates("row").set_index("row")[_FROM_LADDERS]
         return results
 
+    @property
+    def quantity(self) -> str:
+        """What the study finds. In a scenario a quote's volatility is only a step on the way to a price."""
+        return "implied_volatility" if self.has("implied_volatility") and not self.record.get("scenarios") else "price"
+
     def has(self, name: str) -> bool:
         return name in self.results and bool(self.results[name].notna().any())
 

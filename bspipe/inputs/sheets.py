@@ -19,6 +19,7 @@ MAX_ROWS = 20_000_000
 HEADER_SEARCH = 50  # lines
 NO_HEADER = "has no header: one of its first lines must name the columns, such as spot, strike and maturity"
 TOO_LONG = "is over the limit of 20 million rows: split it"
+ANY_LINE = "*"  # among the expected headers: failing all else, the first line of several cells, as in a grid
 _ROWS_AT_ONCE = 50_000
 _VALUE = re.compile(r"\s*[-+$(]?[\d.][\d.,:/ %e)-]*")
 
@@ -69,10 +70,11 @@ def header_score(cells: Iterable[object], expected: Collection[str]) -> float:
             return 1
         return 0.75 if is_known(word) else 0.5 if misspelt_key(key_name(word)) else 0
 
+    least = 0.01 * (ANY_LINE in expected and len(filled) > 1)
     if not words:
-        return 0
+        return least
     wordy = 0.4 * len(words) / (len(words) + 1) if len(words) == len(filled) > 1 else 0
-    return sum(map(weight, words)) * (len(words) / len(filled)) ** 2 + wordy
+    return sum(map(weight, words)) * (len(words) / len(filled)) ** 2 + max(wordy, least)
 
 
 def gather(headings: Sequence[str], rows: Iterator[tuple[int, list[str]]]) -> Sheet:

@@ -38,9 +38,9 @@ def _reprice(cases: Batch, outputs: frozenset[str], threads: int, references: Re
     stated = Batch(np.arange(len(cases)), cases.shown)
     _, firsts, places = np.unique(quote.source, return_index=True, return_inverse=True)
     unmoved = Batch(np.arange(len(firsts)), stated.replace(**quote.before).take(firsts).values)
-    implied, notes = np.full(len(firsts), np.nan), {}
+    (implied, doubt), notes = np.full((2, len(firsts)), np.nan), {}
     for part, solution in solve_checked(check_batches([unmoved], {}), frozenset(), threads):
-        implied[part.rows] = solution[_RESULTS[key]] if _RESULTS[key] in solution else np.nan
+        implied[part.rows], doubt[part.rows] = solution[_RESULTS[key]], solution["error_estimate"]
         notes |= {int(part.rows[at]): note for at, note in solution.notes.items() if note[0] != OK}
     found = ~np.isnan(implied[places])
     solved = []
@@ -55,7 +55,9 @@ def _reprice(cases: Batch, outputs: frozenset[str], threads: int, references: Re
         solved += solve_checked(check_batches([ready], faults, outputs), outputs, threads, references)
     for part, solution in solved:
         origins = places[part.rows]
-        solution.set(**{_RESULTS[key]: implied[origins]})
+        # The error of the solve that met the quote is in the volatility, and so in every price made from it.
+        bars = solution["error_estimate"] + np.nan_to_num(doubt[origins])
+        solution.set(error_estimate=bars, **{_RESULTS[key]: implied[origins]})
         for at in np.flatnonzero(np.isin(origins, list(notes)) & solution.has_status(OK)).tolist():
             solution.notes[at] = notes[origins[at]]
     return [(part.renumbered(cases.rows[part.rows]), solution) for part, solution in solved]

@@ -2,14 +2,16 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
 from bspipe.analysis.against import BEYOND, compared
 from bspipe.analysis.arbitrage import MEANINGS
 from bspipe.analysis.scenarios import scenario_axes, unmoved
-from bspipe.analysis.totals import GREEKS, finest_totals, money, whole_book
+from bspipe.analysis.totals import GREEKS, bar_text, finest_totals, money, whole_book
 from bspipe.analysis.view import StudyView
 from bspipe.analysis.wording import is_missing, plain, small, words
+from bspipe.inputs.market.entries import asset_column
 from bspipe.report.tables import MOST_EXPORTED, Table, table_of, with_stored_csv
 
 
@@ -20,6 +22,8 @@ def total_tables(study: StudyView) -> Iterator[Table]:
     by = [name for name in asked["by"] if name in rows and name not in study.record["swept"]]
     book = whole_book(study, rows)
     if by and len(rows) > len(book):
+        if asset_column(by):  # deltas in different underlyings do not add
+            book = book.assign(delta=np.nan, gamma=np.nan)
         rows = pd.concat([book.assign(**{by[0]: "(whole book)"}), rows.astype({by[0]: object})])
     weight = " × ".join([*asked["weight"], *[plain(asked["factor"])] * (asked["factor"] != 1)]) or "1"
     note = f"Each price and Greek is weighted by {weight}. The error estimate adds the rows' own, whatever their signs."
@@ -37,6 +41,7 @@ def total_tables(study: StudyView) -> Iterator[Table]:
                 for row in rows[: len(table.rows)].to_dict("records")
             ],
         )
+    _rewrite(table, "error estimate", [bar_text(bar) for bar in rows["error_estimate"][: len(table.rows)].tolist()])
     yield with_stored_csv(study, table, "totals")
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from bspipe.analysis.view import StudyView
 from bspipe.report.book import arbitrage_tables, difference_tables, total_tables
 from bspipe.report.expectations import expectation_tables
+from bspipe.report.figures.against import difference_figures
 from bspipe.report.figures.canvas import Drawn
 from bspipe.report.figures.curves import curve_figures
 from bspipe.report.figures.grids import grid_figures
@@ -23,6 +24,7 @@ PARTS: tuple[Callable[[StudyView], Iterable[Drawn | Table]], ...] = (
     attention_tables,
     profit_figures,
     total_tables,
+    difference_figures,
     difference_tables,
     grid_figures,
     ladder_figures,

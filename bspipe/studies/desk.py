@@ -125,11 +125,12 @@ class Preparation:
     def notes(self) -> list[str]:
         return [note for join in self.joins for note in notes_on(join)]
 
-    def warnings(self) -> list[str]:
+    def warnings(self, faults: Faults) -> list[str]:
         """Raises ConfigError for a move that no row can make."""
         found, size = [warning for join in self.joins for warning in warnings_on(join)], len(self.scenarios.source)
-        for move, count in self.scenarios.unmoved.items():
-            if count == size and move.of == move.key:
+        for move, parts in self.scenarios.unmoved.items():
+            count = len(np.setdiff1d(np.concatenate(parts), list(faults)))
+            if count and count == size - len(faults) and move.of == move.key:
                 raise ConfigError(f"sweep: no row has a {move.key} to {move.hows[0]}: give one, or list its values")
             if count:
                 found.append(

@@ -66,7 +66,7 @@ def expand(study: Study) -> Rows:
         joins = join_rows(study.desk.market, columns, shared, study.cases, case)
         prepare = Preparation(joins, Scenarios(study.desk.moves, axes, source * len(steps) + step))
         checked = check_rows(columns, shared, study.cases, case, study.outputs, study.solvers, prepare)
-        study.warnings += [warning for warning in prepare.warnings() if warning not in study.warnings]
+        study.warnings += [warning for warning in prepare.warnings(checked.faults) if warning not in study.warnings]
         study.notes += [note for note in prepare.notes if note not in study.notes]
     except ConfigError as error:
         raise ConfigError(*error.at(study.place)) from None

@@ -6,6 +6,7 @@ identity, and its stored result, alone.
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -123,6 +124,9 @@ class Join:
             ex_day = np.where((times["unit"] == DATE) & np.isfinite(years[:, point]), times["amount"], np.nan)
             counts += (years[lines, point] <= horizon) | (ex_day[lines] <= timed.last_days)
         self.paid[timed.cases.rows] = counts > 0
+        self.outlasting[timed.cases.rows] = (
+            timed.cases.numbers("valuation_date", np.nan) + 365 * horizon > self._next_due[entries]
+        )
         for index in groups(len(counts), counts):
             part, own = timed.take(index), places[lines[index], : counts[index[0]]]
             if not own.size:
@@ -132,6 +136,15 @@ class Join:
             refuser(part.cases.rows, faults)(np.isnan(table.values[own]), unknown)
             times = part.years("dividend_times", table.times[own], faults)
             yield part.replace(dividend_times=times, dividend_amounts=table.values[own])
+
+    @cached_property
+    def _next_due(self) -> np.ndarray:
+        """By entry, the day by which another dividend would be overdue, if it has a rhythm to judge by."""
+        starts, days = self.table.starts, np.where(self.table.times["unit"] == DATE, self.table.times["amount"], np.nan)
+        due, regular = np.full(len(starts) - 1, np.nan), np.diff(starts) > 2
+        first, last = days[starts[:-1][regular]], days[starts[1:][regular] - 1]
+        due[regular] = last + 1.2 * (last - first) / (np.diff(starts)[regular] - 1)
+        return due
 
     def _curves(self, timed: Timed, entries: np.ndarray, horizon: np.ndarray, faults: Faults) -> Iterator[Timed]:
         places, years, lines = self._laid_out(timed, entries, faults)

@@ -122,7 +122,8 @@ def notes_on(join: Join) -> Iterator[str]:
         if join.paid.any():
             yield f"{table.name}: a dividend falls before maturity in {_rows(join.paid)} of {served.sum():,}"
     if join.outlasting.any():
-        yield f"{table.name} ends before maturity in {_rows(join.outlasting)}: its last forward rate runs on"
+        after = "no later dividend is assumed" if table.gives == "dividends" else "its last forward rate runs on"
+        yield f"{table.name} ends before maturity in {_rows(join.outlasting)}: {after}"
     if join.own_rate.any() and served.any():
         yield f"{table.name} is not used in {_rows(join.own_rate)}, with a rate of their own"
 
@@ -150,4 +151,5 @@ def _names(join: Join, mask: np.ndarray) -> str:
     rows = np.flatnonzero(mask)
     firsts = rows[np.sort(np.unique(next(iter(join.labels.values())).codes[rows], return_index=True)[1])]
     more = [f"{len(firsts) - _MOST_NAMED:,} more"] if len(firsts) > _MOST_NAMED else []
-    return listed([*map(join.named, firsts[:_MOST_NAMED]), *more])
+    names = ["/".join(own.of(row) or "(blank)" for own in join.labels.values()) for row in firsts[:_MOST_NAMED]]
+    return f"{'/'.join(join.labels)} {listed([*names, *more])}"

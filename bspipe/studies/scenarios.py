@@ -1,6 +1,5 @@
 """Sweeps by `scale` and `shift`, which move each row from its own value."""
 
-from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -81,7 +80,7 @@ class Scenarios:
     moves: list[Move]
     amounts: Mapping[str, np.ndarray]
     source: np.ndarray
-    unmoved: Counter[Move] = field(default_factory=Counter)
+    unmoved: dict[Move, list[np.ndarray]] = field(default_factory=dict)  # the rows that have nothing to move
 
     def horizon(self, cases: Batch) -> np.ndarray:
         """The later of each row's maturity before and after the move."""
@@ -100,7 +99,7 @@ class Scenarios:
                 of_implied = scale, shift
                 continue
             if not (own := _own_values(cases, move)):
-                self.unmoved[move] += sum(row not in faults for row in cases.rows.tolist())
+                self.unmoved.setdefault(move, []).append(cases.rows)
             for name, value in own.items():
                 changes[name] = moved = _moved(value, scale, shift)
                 for position, fault in out_of_bounds(KEYS[name], moved.values if isinstance(moved, Curve) else moved):

@@ -21,7 +21,7 @@ NAMES = {
 }
 _ANY_RATE = ("rate", "rates", "yield", "yields", "interestrate", "riskfreerate", "value", "mid", "quote", "r")
 _WORDS = {"zero": "zero rates", "discount": "discount factors", "par": "par yields"}
-_USUAL_MOST, _USUAL_LEAST = 0.2, -0.02  # of a rate, as a decimal
+_USUAL_LEAST, _SELDOM, _USUAL_MOST = -0.02, 0.1, 0.2  # of a rate, as a decimal
 
 
 @dataclass
@@ -86,9 +86,7 @@ def _layout(reading: MarketReading) -> _Grid:
             if dated is None and not reading.entry.by and 0 in reading.free and 0 not in places:
                 dated = 0  # whatever its header, as long as it holds dates
             days = reading.days(dated)
-            reading.notes.append(
-                f"{len(places)} tenors run across, from {table.headings[places[0]]} to {table.headings[places[-1]]}"
-            )
+            reading.notes.append(f"the tenors run across: {', '.join(table.headings[at] for at in places)[:200]}")
             return _Grid(
                 places, times[None], None if days is None or np.isnan(days).all() else days[:, None], quotes or "zero"
             )
@@ -170,6 +168,11 @@ def _unit_of_rates(
     if low < _USUAL_LEAST:
         return "percent", f"since {low:g} is too far below 0 for a decimal"
     if high <= _USUAL_MOST:
+        if high > _SELDOM:
+            reading.warnings.append(
+                f"{high:g} is taken for {100 * high:g}%: to confirm that, "
+                "add `columns: {rate: {unit: decimal}}`, or else percent"
+            )
         return "decimal", ""
     steps = (np.diff(entries) == 0) & (np.diff(years) > 0) & (times["unit"][1:] != DATE)
     if (np.abs(np.diff(years * values)[steps]) > np.diff(years)[steps]).any():

@@ -15,6 +15,7 @@ from bspipe.inputs.market.entries import Entry, MarketReading, MarketTable, asse
 from bspipe.inputs.market.index import Index, Labels, coded, dates_of
 from bspipe.inputs.market.points import numbers_across
 from bspipe.inputs.reading import Given
+from bspipe.inputs.remarks import as_named, how_taken
 from bspipe.inputs.spelling import key_name
 from bspipe.pricing.reading import Coded
 from bspipe.pricing.vocabulary import KEYS
@@ -45,8 +46,10 @@ def read_keys(entry: Entry, path: Path, given: Given) -> tuple[MarketTable, Mark
     labels, cases = reading.labels(), finished(understood, others, size)
     columns = {name: column for name, column in cases.columns.items() if name not in (*by, "valuation_date")}
     if not columns:
-        raise reading.lacks("a key that the study lacks", "spot")
-    reading.notes += cases.notes
+        raise ConfigError(f"{reading.lacks('a key that the study lacks', 'spot')}, or say what it `gives`")
+    unread = [table.headings[at] for at in reading.free if at not in understood.used and table.headings[at]]
+    reading.notes += how_taken(understood) + understood.notes + as_named(understood, [])
+    reading.notes += [f"not read: {', '.join(unread[:25])}"] * bool(unread)
     reading.warnings += cases.warnings
     days = dates_of(cases.columns["valuation_date"]) if "valuation_date" in cases.columns else None
     lines = np.flatnonzero(np.logical_or.reduce([_given(column) for column in columns.values()]) | bool(labels))

@@ -9,6 +9,7 @@ from bspipe.inputs.market.key_tables import read_keys
 from bspipe.inputs.market.points import TIME_NAMES
 from bspipe.inputs.market.surfaces import read_surfaces
 from bspipe.inputs.reading import Given
+from bspipe.inputs.sheets import ANY_LINE
 from bspipe.inputs.sources import find_file
 from bspipe.inputs.tables import open_table
 
@@ -16,7 +17,7 @@ from bspipe.inputs.tables import open_table
 _HEADERS = {
     "dividends": ("ex_date", "ex_dividend_date", "dividends", "amount", "cash_amount"),
     "zero_curve": (*TIME_NAMES, "zero_rate", "discount_factor", "yield", "1y", "1_yr", "10y", "10_yr"),
-    "local_volatility": ("time", "local_vol"),
+    "local_volatility": ("time", "local_vol", ANY_LINE),
 }
 
 

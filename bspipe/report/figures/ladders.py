@@ -26,7 +26,7 @@ def ladder_figures(study: StudyView) -> Iterator[Drawn]:
     if not study.refined or study.finest.empty:
         return
     points = _points(study)
-    main = "implied_volatility" if study.has("implied_volatility") else "price"
+    main = study.quantity
     prices = points[points["measure"] == main]
     if (prices["kind"] == "share").any():
         yield from _by_resolution(study, prices, prices["along"].unique().tolist())

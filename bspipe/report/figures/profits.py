@@ -7,9 +7,9 @@ import pandas as pd
 from matplotlib.colors import CenteredNorm, Normalize
 
 from bspipe.analysis.scenarios import in_points, move_size, scenario_axes
-from bspipe.analysis.totals import finest_totals, whole_book
+from bspipe.analysis.totals import bar_text, finest_totals, whole_book
 from bspipe.analysis.view import StudyView, spread_over
-from bspipe.analysis.wording import axis_label, plain, shortened, small, words
+from bspipe.analysis.wording import axis_label, plain, shortened, words
 from bspipe.methods.mesh.recording import thinned
 from bspipe.report.figures.canvas import COLOURS, GREY, Canvas, Drawn
 
@@ -148,7 +148,7 @@ def _grid(rows: pd.DataFrame, x: str, y: str, value: str) -> tuple[Canvas, str]:
     bounded = (
         " It has no error bar."
         if bars[rows[value].notna()].hasnans
-        else f" No cell's error bar is over {small(bars.max())}."
+        else f" No cell's error bar is over {bar_text(bars.max())}."
     )
     return canvas, " Red is a loss." * relative + bounded + remark
 

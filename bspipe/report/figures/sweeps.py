@@ -26,9 +26,9 @@ _LOOK_FOR = {
 
 def sweep_figures(study: StudyView) -> Iterator[Drawn]:
     rows = study.finest
-    if rows.empty or has_smile(study):
+    if rows.empty or has_smile(study) or (study.holds("totals") and study.record["scenarios"]):
         return
-    value = "implied_volatility" if study.has("implied_volatility") else "price"
+    value = study.quantity
     # A ladder's errors have figures of their own, and round-off is not worth one.
     measured = not study.refined and (rows["error"].abs() > 1e-11 * rows["price"].abs().max()).any()
     quantities = [value] * _varies(rows[value]) + ["error"] * bool(measured)
