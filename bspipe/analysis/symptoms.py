@@ -20,6 +20,7 @@ _UNITS = {
     1 / 365: "is per day: give it per year",
     1 / 252: "is per business day: give it per year",
 }
+_FAR = 0.01  # of the price
 _RINGING = (
     "undamped Crank-Nicolson steps ring at the payoff's {}, and more so on finer meshes: "
     "take the first two steps as four implicit halves (Rannacher's start)"
@@ -42,7 +43,7 @@ def symptoms_cause(trouble: Trouble) -> str:
     if price != "stalled" and trouble.verdict_of("gamma") == "diverging":
         return _RINGING.format("kink" if row.get("product") == "vanilla" else "jump")
     if len(prices) > 1 and prices["value"].nunique() == 1:
-        return f"the solver makes no use of {trouble.along}, and prices something else: check what it takes and solves"
+        return f"the price is the same at every level, so {trouble.along} cannot mend it: check what the solver takes"
     if trouble.along == "paths":
         return "the simulation has a bias that more paths cannot remove: check its drift, and its time steps"
     if trouble.along == "tolerance":
@@ -124,7 +125,18 @@ def _wrong_unit(measure: str, levels: pd.DataFrame, row: dict[str, Any]) -> str 
 
 def solver_findings(study: StudyView) -> Iterator[Finding]:
     """What a solver is not told, and for one with no ladder, how far it is from the reference and why."""
+    expected = {entry["column"] for entry in study.record.get("expect", ())}
     for name, solver in study.record.get("solvers", {}).items():
+        rows = study.finest[study.finest["method"] == name]
+        if "verdict" in rows:
+            rows = rows[rows["verdict"].isna()]
+        if rows["error"].notna().any():
+            worst = _whole(rows.loc[rows["error"].abs().idxmax()])
+            far = f"Solver {name} is up to {small(abs(worst['error']))} from the reference"
+            if mistake := mistake_behind(worst, worst["price"], worst.get("error_estimate", 0.0)):
+                yield Finding(f"{far}. It gives our price if {mistake}.")
+            elif abs(worst["error"]) > _FAR * rows["reference"].abs().max() and "error" not in expected:
+                yield Finding(f"{far}, and nothing judges that: add refine, or a bound on error under expect.")
         ignored = solver["not_taken"]
         if contract := [key for key in ignored if key in KEYS.keys() - SETTING_NAMES]:
             them = "it is" if len(contract) == 1 else "they are"
@@ -132,11 +144,3 @@ def solver_findings(study: StudyView) -> Iterator[Finding]:
             yield Finding(f"{text}. The reference prices the contract as given.")
         if settings := [key for key in ignored if key not in contract]:
             yield Finding(f"Solver {name} has no parameter for {listed(settings, 'or')}, which cannot affect it.")
-        rows = study.finest[study.finest["method"] == name]
-        if "verdict" in rows:
-            rows = rows[rows["verdict"].isna()]
-        if rows["error"].notna().any():
-            worst = _whole(rows.loc[rows["error"].abs().idxmax()])
-            if mistake := mistake_behind(worst, worst["price"], worst.get("error_estimate", 0.0)):
-                size = small(abs(worst["error"]))
-                yield Finding(f"Solver {name} is up to {size} from the reference. It gives our price if {mistake}.")

@@ -73,6 +73,8 @@ def described(checked: Checked) -> dict[str, dict[str, Any]]:
         given = [key for cases in checked.ready if cases["method"] == name for key in _out_of_the_ordinary(cases)]
         if not given:
             continue
+        if solver.takes("zero_curve") and not solver.parameters.takes_all:
+            given = [key for key in given if key != "rate_curve"]
         found[name] = {
             **({"command": solver.command} if solver.command else {"python": f"{solver.source}:{solver.function}"}),
             "order": solver.order,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -17,6 +18,7 @@ from bspipe.pricing.solvers.answers import Reply, solution_of
 from bspipe.pricing.solvers.commands import run_command
 from bspipe.pricing.solvers.functions import Host, call_here
 from bspipe.pricing.solvers.solver import UserSolver, digest_of
+from bspipe.pricing.solvers.vocabulary import offered
 from bspipe.pricing.vocabulary import KEYS
 
 _TIME_TO_EXIT = 2.0
@@ -87,6 +89,7 @@ def _shares(solver: UserSolver, cases: Batch, threads: int) -> list[np.ndarray]:
 
 def plain_cases(solver: UserSolver, cases: Batch) -> list[dict[str, Any]]:
     """The keys that it takes, under its own words for them, as JSON can hold them."""
+    cases = offered(solver, cases)
     columns = {solver.word(name): plain_column(name, cases) for name in cases.values if solver.takes(name)}
     defaults = {
         name: KEYS[name].default
@@ -103,7 +106,7 @@ def plain_column(name: str, cases: Batch) -> list[Any]:
         pairs = zip(value.times.tolist(), value.values.tolist(), strict=True)
         return [{"times": times, "values": values} for times, values in pairs]
     if not isinstance(value, np.ndarray):
-        return [value] * len(cases)
+        return [json.loads(value) if kind == "surface" and value.startswith("{") else value] * len(cases)
     if kind == "date":
         return [date.fromordinal(int(day)).isoformat() for day in value.tolist()]
     if value.ndim == 1 and kind in ("own", "choice", "integer"):  # a count must be fit for `range`

@@ -53,7 +53,8 @@ def reply(function: Callable[..., Any], case: dict[str, Any], positional: list[s
         seconds = time.process_time() - start
         return {"answer": _plain(answer), "seconds": seconds}
     except (Exception, SystemExit) as error:
-        return {"cause": f"raised {_described(error)}", "traceback": traceback.format_exc()}
+        lines = traceback.format_exception(type(error), error, error.__traceback__ and error.__traceback__.tb_next)
+        return {"cause": f"raised {_described(error)}", "traceback": "".join(lines)}
 
 
 def _described(error: BaseException) -> str:

@@ -58,10 +58,16 @@ def settle(cases: Batch, solvers: Solvers) -> tuple[Batch, list[Fault]]:
     return cases, [(True, fault) for fault in faults]
 
 
+def offered(solver: UserSolver, cases: Batch) -> Batch:
+    """The resolved keys, and those that resolving used up if the function names them. Rates are always continuous."""
+    spent = {"day_count", "calendar", *(() if "compounding" in cases.shown else ("zero_curve",))}
+    return cases.replace(**{name: cases.shown[name] for name in spent & {*solver.parameters.names} & {*cases.shown}})
+
+
 def check_for(solver: UserSolver, cases: Batch) -> Iterator[Fault]:
     if "market_price" in cases:
         yield True, f"solver {solver.name} is asked for prices only: give volatility in place of market_price"
-    given = {solver.word(name) for name in cases.values}
+    given = {solver.word(name) for name in offered(solver, cases).values}
     for word in solver.parameters.required:
         if word not in given and (word not in KEYS or KEYS[word].default is None):
             if word in KEYS or word in solver.settings.values():
