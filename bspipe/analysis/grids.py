@@ -55,7 +55,7 @@ def grid_findings(study: StudyView) -> Iterator[Finding]:
         yield Finding(
             capital(
                 f"{label}at {where}, {words(greater)} leave an error of {small(sizes[greater])} and {words(lesser)} "
-                f"{small(sizes[lesser])}: {advice}. It is the greater error in {(case[greater] > case[lesser]).sum()} "
-                f"of the {len(case)} solves."
+                f"{small(sizes[lesser])}: {advice}. The error in {words(greater)} is the greater in "
+                f"{(case[greater] > case[lesser]).sum()} of the {len(case)} solves."
             )
         )

@@ -106,7 +106,8 @@ def _symptom(trouble: Trouble) -> str:
     if trouble.verdict == "stalled" and not is_missing(last["error"]):
         side = "above" if last["error"] > 0 else "below"
         return f"{name} is stalled at {last['value']:.7g}, {small(abs(last['error']))} {side} the reference"
-    truth = "" if is_missing(last["error"]) else f", and should be {last['value'] - last['error']:.3g}"
+    nearest = levels.loc[levels["error"].abs().fillna(np.inf).idxmin()]  # a huge value would cancel its own error
+    truth = "" if is_missing(last["error"]) else f", and should be {nearest['value'] - nearest['error']:.3g}"
     digits = int(np.clip(2 + np.log10(abs(last["value"]) / (np.ptp(levels["value"]) or 1) + 1), 3, 9))
     return f"{name} is {trouble.verdict}: it goes from {first['value']:.{digits}g} to {last['value']:.{digits}g}{truth}"
 
@@ -128,9 +129,13 @@ def _sound(study: StudyView, judged: pd.DataFrame, troubled: pd.DataFrame) -> It
         for rate, names in by_rate.items():
             scope = f"For {listed(names, 'and')}, " if any(names) and (len(study.series) > 1 or len(troubled)) else ""
             yield Finding(capital(f"{scope}{measure_name(main)} {rate}."), tone)  # type: ignore[arg-type]
+    sound = sound[
+        ~sound["ladder"].isin(troubled.loc[troubled["measure"] == main, "ladder"]) | (judged["ladder"].nunique() == 1)
+    ]
     doubted = {*troubled["measure"], *judged.loc[judged["state"].isna(), "measure"], main, "price"}
     if others := [measure_name(name) for name in sound["measure"].unique() if name not in doubted]:
-        where = " on every ladder" if sound["ladder"].nunique() > 1 else ""
+        where = " wherever the price does" if main in set(troubled["measure"]) else " on every ladder"
+        where *= judged["ladder"].nunique() > 1
         yield Finding(capital(f"{listed(others, 'and')} converge{'s' * (len(others) == 1)}{where}."), tone)  # type: ignore[arg-type]
 
 
@@ -154,34 +159,42 @@ def _rate(study: StudyView, tops: pd.DataFrame) -> str:
         how = "its interval" if simulated else "what the reference can resolve"
         return f"is converging in {words(along)}" + (f", to within {how}" if checked else "")
     text = f"is converging at order {seen} in {words(along)}" + (", as its interval narrows" if simulated else "")
+    if is_uneven(tops):
+        return f"is converging in {words(along)}, but unevenly: the last order is {seen}"
     if np.isnan(declared):
         return text
     if tops["observed_order"].min() > declared + 0.8:
         return f"{text}, above the declared {declared:.3g}, which is not a rate to rely on"
-    if tops["observed_order"].median() < 0.7 * declared:
-        return f"is converging in {words(along)}, unevenly: the last order is {seen}, and {declared:.3g} is declared"
     return f"{text}; {declared:.3g} is declared"
 
 
 def _side_by_side(name: str, tops: pd.DataFrame) -> str:
     parts, seen, along = [], tops["observed_order"], words(tops["along"].iloc[0])
-    if seen.notna().all() and tops["declared_order"].nunique(dropna=False) == 1 and np.ptp(seen) < 0.5:
+    if (
+        seen.notna().all()
+        and tops["declared_order"].nunique(dropna=False) == 1
+        and np.ptp(seen) < 0.5
+        and not is_uneven(tops)
+    ):
         declared = "" if np.isnan(usual := tops["declared_order"].iloc[0]) else f"; {usual:.3g} is declared"
         names = tops["series"].unique()
         scope = listed(names, "and") if len(names) < 5 else f"{len(names)} series"
         return f"For {scope}, {name} is converging at order {_orders_seen(tops)} in {along}{declared}."
+    declared = tops.groupby("series", sort=False)["declared_order"].median()
+    shared = declared.nunique(dropna=False) == 1
     for series, own in tops.groupby("series", sort=False):
-        declared = own["declared_order"].median()
-        apart = declared != tops["declared_order"].median() and not np.isnan(declared)
-        parts.append(
-            f"{_orders_seen(own) or 'unresolved'} for {series}" + (f" ({declared:.3g} declared)" if apart else "")
+        rate = (
+            "unevenly" if is_uneven(own) else f"at order {rate}" if (rate := _orders_seen(own)) else "to the reference"
         )
-    usual = tops["declared_order"].median()
-    usual = usual if (tops["declared_order"] == usual).any() else np.nan
-    ending = (
-        "" if np.isnan(usual) else f" The declared order is {'otherwise ' * ('declared' in str(parts))}{usual:.3g}."
-    )
-    return capital(f"{name} is converging in {along}, at order {'; '.join(parts)}.{ending}")
+        own_order = "" if shared or np.isnan(declared[series]) else f" ({declared[series]:.3g} declared)"
+        parts.append(f"for {series} {rate}{own_order}")
+    ending = f" The declared order is {declared.iloc[0]:.3g}." if shared and declared.notna().all() else ""
+    return capital(f"{name} is converging in {along}: {'; '.join(parts)}.{ending}")
+
+
+def is_uneven(tops: pd.DataFrame) -> bool:
+    """Whether the last order of ladders that converge is too low to stand for their trend."""
+    return bool(tops["observed_order"].median() < np.fmax(0.3, 0.6 * tops["declared_order"].median()))
 
 
 def _untold(study: StudyView, judged: pd.DataFrame) -> Iterator[Finding]:

@@ -11,7 +11,18 @@ from bspipe.methods.mesh.recording import thinned
 from bspipe.pricing.vocabulary import KEYS, SETTING_NAMES
 
 _NAMED = ("exercise", "product", "kind")  # these make the contract's name
-_FIRST = ("spot", "spots", "strike", "maturity", "rate", "dividend_yield", "volatility", "volatilities")
+_FIRST = (
+    "spot",
+    "spots",
+    "strike",
+    "maturity",
+    "coupon",
+    "rate",
+    "dividend_yield",
+    "model",
+    "volatility",
+    "volatilities",
+)
 _PER_CENT = {"rate", "dividend_yield", "dividend_yields", "volatility", "volatilities", "short_rate", "long_run_mean"}
 _PER_CENT |= {"rate_curve", "dividend_yield_curve", "volatility_curve", "zero_curve", "coupon"}
 _PROPER = {"american", "european", "bermudan", "asian", "vasicek", "heston", "merton", "kou", "bates"}
@@ -81,7 +92,10 @@ def _terms(rows: pd.DataFrame) -> dict[str, str]:
         if not values or (len(values) == 1 and _says_nothing(name, values[0])):
             continue
         text = _values(name, values, name in _PER_CENT and not (scaled and name == "volatility"))
-        phrase = {"maturity": f"{text} year{'s' * (text != '1')}", "valuation_date": f"valued on {text}"}
+        phrase = {
+            "maturity": f"{'maturity ' * (len(values) > 1)}{text} year{'s' * (text != '1')}",
+            "valuation_date": f"valued on {text}",
+        }
         terms[name] = phrase.get(name, f"{words(name)} {text}") + " in some cases" * bool(rows[name].hasnans)
     if "dividend_times" not in terms:
         terms.pop("dividend_type", None)
@@ -97,7 +111,9 @@ def _name(rows: pd.DataFrame) -> str:
         list(map(_word, rows[name].dropna().unique())) if name in rows else [] for name in _NAMED
     )
     product = [] if product == ["vanilla"] else product
-    parts = [listed(each) for each in (exercise, product, kind) if each]
+    rights = {"call_prices": "callable", "put_prices": "puttable"}
+    exercise = exercise or [", ".join(word for key, word in rights.items() if key in rows and rows[key].notna().all())]
+    parts = [listed(each) for each in (exercise, product, kind) if any(each)]
     return " ".join(parts) + ("" if kind or product == ["bond"] else " option")
 
 

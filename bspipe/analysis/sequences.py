@@ -130,7 +130,7 @@ def _falls(ladders: Sequences, size: np.ndarray) -> np.ndarray:
     """Whether the last size is under the line that falls from some earlier one, at the least order that counts."""
     fallen = (size * (ladders.resolution / ladders.resolution[:, -1:]) ** _LEAST_ORDER)[:, -_WINDOW:-1]
     recent = np.where(ladders.rough, np.fmax.reduce(fallen, axis=1), np.fmax.reduce(fallen[:, -2:], axis=1))
-    return size[:, -1] <= recent
+    return (size[:, -1] <= recent) & ~(size[:, -1] > np.maximum(size[:, -2], size[:, -3]))
 
 
 def _swings(ladders: Sequences) -> np.ndarray:

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from bspipe.cases.settings import GREEKS_PER_ASSET, TABLES
 from bspipe.pipeline.jobs import table_path
 from bspipe.pipeline.provenance import provenance
-from bspipe.pricing.columns import KEY_COLUMNS, RESULT_COLUMNS, refusals, results_table
+from bspipe.pricing.columns import KEY_COLUMNS, RESULT_COLUMNS, WORKING_COLUMNS, refusals, results_table
 from bspipe.store.storage import FORMAT_VERSION, atomically, notes_of, read_json, read_table, write_table
 from bspipe.studies.expansion import Rows
 
@@ -75,7 +75,7 @@ class Assembly:
             **{name: self.extras[name].take(rows.case) for name in self.extras.column_names},
             **self.settings,
         }
-        for name, kind in (KEY_COLUMNS | RESULT_COLUMNS).items():
+        for name, kind in (KEY_COLUMNS | RESULT_COLUMNS | WORKING_COLUMNS).items():
             if name in solved.column_names:
                 columns[name], solved = solved[name].take(places), solved.drop_columns(name)
             elif name in RESULT_COLUMNS and name not in GREEKS_PER_ASSET:

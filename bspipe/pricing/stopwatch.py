@@ -11,7 +11,7 @@ from bspipe.pricing.dispatch import solve_batch
 
 _LANES = 8  # cases that a mesh's kernel solves at once
 _BRIEF = 0.01  # seconds, under which Python's share of a solve matters
-_LONG = 0.1  # seconds, over which a solve is not repeated even to fill the lanes
+_LONG = 0.5  # seconds, over which a solve is not repeated even to fill the lanes
 _WORK = 1.5e6  # node-steps that outweigh the noise of the clock
 _MOST_COPIES = 256
 
@@ -36,14 +36,18 @@ def marginal_seconds(cases: Batch, solution: Solution, outputs: frozenset[str], 
         rounds = int(np.clip(_BRIEF * 1e-3 / base**2, 1, 16))
     many = few * (1 + rounds)
     whole = _timed(cases, many, outputs)
-    # A difference that the clock's noise has swallowed is no measure, but the mean is an upper bound.
-    return min(whole / many, (whole - base) / (many - few)) if whole > 1.1 * base else whole / many
+    # The clock's noise can swallow a small difference, or make it up.
+    return float(np.clip((whole - base) / (many - few), whole / many / 5, whole / many))
 
 
 def _timed(cases: Batch, count: int, outputs: frozenset[str]) -> float:
     copies = cases.take(np.arange(count) % len(cases))
     if "volatility" in copies:  # copies that were equal could share their work
         copies = copies.replace(volatility=copies["volatility"] * (1 + 1e-9 * np.arange(count)))
-    start = time.thread_time()
-    solve_batch(copies, outputs)
-    return time.thread_time() - start
+    best = np.inf
+    for _ in range(2):
+        start = time.thread_time()
+        solve_batch(copies, outputs)
+        if (best := min(best, time.thread_time() - start)) > _BRIEF / 3:
+            break
+    return best

@@ -28,13 +28,13 @@ PARTS: tuple[Callable[[StudyView], Iterable[Drawn | Table]], ...] = (
     difference_tables,
     grid_figures,
     ladder_figures,
-    ladder_tables,
     smile_figures,
     arbitrage_tables,
     curve_figures,
     map_figures,
     path_figures,
     sweep_figures,
+    ladder_tables,
     result_tables,
 )
 

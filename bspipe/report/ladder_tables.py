@@ -36,7 +36,7 @@ def _verdicts(study: StudyView) -> Table:
     judged = judged_ladders(study)
     cells = [
         ("too short" if is_missing(state) else state)
-        + ("" if is_missing(order) or state not in ("converging", "slow") else f" {order:.1f}")
+        + ("" if not order > 0.3 or state not in ("converging", "slow") else f" {order:.1f}")
         for state, order in zip(judged["state"], judged["observed_order"], strict=True)
     ]
     by_measure = judged.assign(cell=cells).pivot(index="ladder", columns="measure", values="cell")

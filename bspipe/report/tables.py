@@ -41,11 +41,11 @@ def _text(name: str, row: dict[str, Any]) -> str:
     if name in ("price", "extrapolated", "reference"):
         bar = next((abs(row[key]) for key in ("error_estimate", "error") if not is_missing(row.get(key))), np.nan)
         return within(value, bar if name == "price" else bar / 10)
-    if name in _ERRORS:
+    if name in (*_ERRORS, "seconds"):
         return small(value)
     if name == "observed_order":
         return f"{value:.2f}"
-    digits = 2 if name == "seconds" else 4 if name in (*GREEKS, *GREEKS_PER_ASSET) else 6
+    digits = 4 if name in (*GREEKS, *GREEKS_PER_ASSET) else 6
     return shortened(plain(value, digits), 60)
 
 

@@ -51,7 +51,7 @@ studies:
     series:
       Rannacher: {scheme: rannacher, expect: {error: 1e-5}}
       Crank-Nicolson: {scheme: crank_nicolson, expect: {error: {from: 1e-3, to: 1e-2}}}
-    outputs: [boundary, surface]
+    outputs: [boundary, profile, surface]
     expect: {status: ok}
 
   explicit_scheme_sensitivity:

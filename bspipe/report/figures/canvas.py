@@ -11,10 +11,11 @@ import matplotlib
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from bspipe.analysis.view import StudyView
-from bspipe.analysis.wording import axis_label, plain
+from bspipe.analysis.wording import axis_label, plain, shortened
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999933")
@@ -99,7 +100,7 @@ class Canvas:
                     letter == "x"
                     and ticks is not None
                     and len(ticks) <= 7
-                    and np.diff(np.log(ticks)).min(initial=9) > np.log(high / low) / 9
+                    and np.diff(np.log(ticks)).min(initial=9) > np.log(high / low) / (9 if len(self.panels) == 1 else 5)
                 ):
                     axes.set_xticks(ticks)
 
@@ -144,6 +145,9 @@ class Canvas:
             for entry, label in zip(legend.get_texts(), self.entries, strict=True):
                 entry.set_text(label)  # set apart, as a label that starts with _ would be dropped
             rows = -(-len(self.entries) // columns)
+        for axes in self.panels if len(self.panels) > 1 else ():  # a common power of ten would run into the title
+            if axes.get_yscale() == "linear" and 0 < np.abs(axes.get_ylim()).max() < 1e-3:
+                axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: plain(float(f"{value:.3g}"), 3)))
         self._arrange(0.18 * rows + 0.08 * bool(rows))
         text = io.StringIO()
         self.figure.savefig(text, format="svg", dpi=130, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
@@ -177,9 +181,9 @@ class Styles:
     """No two lines differ by colour alone. A series keeps its colour and marker over the page, and its cases differ by
     dash and by whether the marker is filled. With no series, the cases take all of these."""
 
-    def __init__(self, study: StudyView) -> None:
+    def __init__(self, study: StudyView, alone: bool = False) -> None:
         self.series, self.cases = study.series if len(study.series) > 1 else [], dict[str, int]()
-        self.alone = len(study.finest) == 1
+        self.alone = alone or len(study.finest) == 1
 
     def __call__(self, row: Any, case: str, markers: bool = True) -> dict[str, Any]:
         """Without `markers`, for a curve of many points, only a few are marked."""
@@ -194,6 +198,16 @@ class Styles:
         if not markers:
             style |= {"marker": None} if self.alone else {"markevery": (0.03 + 0.17 * (0.38 * own % 1), 0.2)}
         return style
+
+    def name_apart(self, canvas: Canvas, drawn: Iterable[str]) -> None:
+        """A legend of the series and then of the cases, in place of one of every pair."""
+        for series in drawn:
+            canvas.name(
+                Line2D([], [], **nth_style(self.series.index(series)) | {"linestyle": "-"}), shortened(series, 60)
+            )
+        for case, place in self.cases.items():
+            hollow = {"marker": "o", "fillstyle": "none"} if place // len(_DASHES) % 2 else {}
+            canvas.name(Line2D([], [], color=GREY, linestyle=_DASHES[place % len(_DASHES)], **hollow), case)
 
 
 def left_out(shown: int, total: int, things: str) -> str:

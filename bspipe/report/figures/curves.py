@@ -53,28 +53,33 @@ def _boundaries(study: StudyView, parts: Parts, key: str, some: str) -> Iterator
     if not parts:
         return
     bond = parts[0][0]["product"] == "bond"
-    canvas = Canvas(axis_label("time"), axis_label("short_rate") if bond else "critical spot (currency)")
-    styles = Styles(study)
-    for row, table in parts:
-        label = study.case_label(row, ["series", key]) if key else study.label(row)
-        style = styles(row, study.case_label(row), markers=False)
+    # Contracts of different kinds, or a call's and a put's edges, are tangled in one panel.
+    unlike = not bond and not study.naming and 3 < len(parts) <= 6 and study.contracts(study.finest).is_unique
+    sides = list(dict.fromkeys(name for _, table in parts for name, _ in edges(table))) if bond else []
+    titles = [study.label(row, 34) for row, _ in parts] if unlike else list(map(words, sides)) or [""]
+    canvas = Canvas(
+        axis_label("time"), axis_label("short_rate") if bond else "critical spot", len(titles), share_y=unlike
+    )
+    styles = Styles(study, alone=unlike)
+    for at, (row, table) in enumerate(parts):
+        label = "" if unlike else study.case_label(row, ["series", key]) if key else study.label(row)
+        style = styles(row, study.case_label(row), markers=False) | ({"linestyle": "-"} if unlike else {})
         for name, edge in edges(table):
+            panel = sides.index(name) if bond else at * unlike
             # Dates of exercise are points, and so is a moment that stands alone, as just before a dividend.
             dated = row.get("exercise") == "bermudan" or not is_missing(row.get(f"{name.partition('_')[0]}_times"))
             alone = edge.notna() & (dated | (edge.shift(1).isna() & edge.shift(-1).isna()))
-            marker = {"call_below": "v", "put_above": "^"}.get(name, style["marker"] or "o")
-            text = ", ".join(filter(None, [label, words(name) if bond else ""]))
             if not alone[edge.notna()].all():
-                canvas.line(table["time"], edge.mask(alone), text, **style)
+                canvas.line(table["time"], edge.mask(alone), label, panel, **style)
             if alone.any():
-                canvas.line(
-                    table["time"][alone],
-                    edge[alone],
-                    text,
-                    **style | {"marker": marker, "markevery": None, "linestyle": ":" if dated else ""},
-                )
+                points = {"marker": style["marker"] or "o", "markevery": None, "linestyle": ":" if dated else ""}
+                canvas.line(table["time"][alone], edge[alone], label, panel, **style | points)
         if "reference" in table:
-            canvas.line(table["time"], table["reference"], "the integral equation", color="black", linewidth=0.6)
+            thin = {"color": "black", "linewidth": 0.6}
+            canvas.line(table["time"], table["reference"], "the integral equation", at * unlike, **thin)
+    for axes, title in zip(canvas.panels, titles, strict=True):
+        axes.set_title(title)
+        axes.set_xlim(0, 1.02 * max(row["maturity"] for row, _ in parts))
     if key:
         others = [name for name in study.swept if name != key]
         some = f" Held at {study.case_label(parts[0][0], others)}."
@@ -116,7 +121,9 @@ def view_of(study: StudyView, row: Any, x: str, nodes: pd.Series) -> tuple[float
 
 
 def _profiles(study: StudyView, parts: Parts, x: str, some: str) -> Iterator[Drawn]:
-    parts = [(row, table[table[x].between(*view_of(study, row, x, table[x]))]) for row, table in parts]
+    parts = [
+        (row, table[table[x].between(*view_of(study, row, x, table[x]), inclusive="neither")]) for row, table in parts
+    ]
     names = [name for name in _PROFILED if any(_shows(table, name) for _, table in parts)]
     if not names:
         return
@@ -130,7 +137,7 @@ def _profiles(study: StudyView, parts: Parts, x: str, some: str) -> Iterator[Dra
     advice = (
         "Ringing or a rough payoff shows first in gamma, near the strike"
         if x == "spot"
-        else ("Where a call caps the price, the convexity turns negative")
+        else ("A call bends the price: look for convexity that falls as the rate does")
     )
     advice += "; an error that grows towards an end comes from the domain." if "error" in names else "."
     level = ", at the finest level" if study.refined else ""

@@ -17,7 +17,7 @@ _KINDS = {
     "error": "the error against the reference",
     "bar": "a simulation's error bar",
     "estimate": "the solver's estimate of its error",
-    "change": "the change from the level before, as there is no reference",
+    "change": "the change from the level before, where there is no reference",
     "share": "the change from the level before, with the other key at its finest",
 }
 
@@ -31,9 +31,9 @@ def ladder_figures(study: StudyView) -> Iterator[Drawn]:
     if (prices["kind"] == "share").any():
         yield from _by_resolution(study, prices, prices["along"].unique().tolist())
     else:
-        for along, rows in prices.groupby("along", sort=False):
-            yield from _by_resolution(study, rows, [along])
-        yield from _by_time(study, prices)
+        figures = [_by_resolution(study, rows, [along]) for along, rows in prices.groupby("along", sort=False)]
+        figures.insert(0 if len(figures) > 1 else 1, _by_time(study, prices))  # only time compares unlike ladders
+        yield from (figure for each in figures for figure in each)
     yield from _other_measures(study, points[~points["measure"].isin([main, "price"])])
 
 
@@ -72,15 +72,19 @@ def _numbers(rows: pd.DataFrame, name: str) -> np.ndarray:
 
 
 def _what(points: pd.DataFrame) -> str:
-    return listed([_KINDS[kind] for kind in points["kind"].unique()])
+    return listed([text for kind, text in _KINDS.items() if (points["kind"] == kind).any()])
 
 
 def _draw(study: StudyView, canvas: Canvas, points: pd.DataFrame, x: str, styles: Styles, panel: int = 0) -> str:
     """A line for each ladder, or if they are many for each series. Returns what the caption must then add."""
     if points["ladder"].nunique() <= MOST_LINES:
+        apart = bool(styles.series and study.naming) and points["ladder"].nunique() > 4
         for _, ladder in points.groupby("ladder"):
             first = study.results.loc[ladder["row"].iloc[0]]
-            canvas.line(ladder[x], ladder["size"], study.label(first), panel, **styles(first, study.case_label(first)))
+            style = styles(first, study.case_label(first))
+            canvas.line(ladder[x], ladder["size"], "" if apart else study.label(first), panel, **style)
+        if apart:
+            styles.name_apart(canvas, points["series"].unique())
         return ""
     series = list(points.groupby("series", dropna=False, sort=False))
     for _, alike in series[:MOST_LINES]:
@@ -105,8 +109,8 @@ def _by_resolution(study: StudyView, points: pd.DataFrame, keys: list[str]) -> I
             canvas.line(ends, ends, "the tolerance", panel, color=GREY, linestyle="--", linewidth=1)
         else:
             _add_slopes(canvas, own, panel)
-    canvas.logarithmic("xy", np.unique(points["x"]) if len(keys) == 1 else None)
-    blur = points.loc[points["kind"] == "error", "blur"].median()
+        canvas.logarithmic("xy", np.unique(own["x"]), [panel])
+    blur = points.loc[points["kind"] == "error", "blur"].min()
     if (points["size"] < blur).any():
         low, high = canvas.axes.get_ylim()
         canvas.name(canvas.axes.axhspan(low, blur, color=GREY, alpha=0.12, linewidth=0), "below the reference's error")
@@ -134,7 +138,7 @@ def _by_time(study: StudyView, points: pd.DataFrame) -> Iterator[Drawn]:
         canvas = Canvas("processor time per case (s)", _size_label(points))
         note = _draw(study, canvas, points, "seconds", Styles(study))
         canvas.logarithmic("xy")
-        caption = "The same errors against their cost. Lower left is better: read off the accuracy you need."
+        caption = f"Accuracy for cost: {_what(points)}, by processor time. Lower left is better."
         yield canvas.finish(SECTION, "error-by-seconds", caption + note)
 
 
@@ -144,7 +148,14 @@ def _other_measures(study: StudyView, points: pd.DataFrame) -> Iterator[Drawn]:
         return
     points = points[points["along"] == points["along"].iloc[0]]
     along, names = points["along"].iloc[0], points["measure"].unique().tolist()
-    troubled = points.loc[points["verdict"].notna() & ~points["verdict"].isin(SOUND), "measure"].unique().tolist()
+    unstable = study.orders["ladder"][study.results["status"].eq("unstable").to_numpy()[study.orders["row"]]]
+    troubled = (
+        points.loc[
+            points["verdict"].notna() & ~points["ladder"].isin(unstable) & ~points["verdict"].isin(SOUND), "measure"
+        ]
+        .unique()
+        .tolist()
+    )
     if not troubled and len(names) > 2:
         yield _together(points, along)
         return
@@ -156,7 +167,7 @@ def _other_measures(study: StudyView, points: pd.DataFrame) -> Iterator[Drawn]:
         canvas.panels[panel].set_title(
             f"{_size_label(own)} of {measure_name(name)}".replace("|error| of the mesh's ", "")
         )
-    canvas.logarithmic("xy", np.unique(points["x"]) if len(shown) == 1 else None)
+    canvas.logarithmic("xy", np.unique(points["x"]))
     which = "The measures that do not converge everywhere" if troubled else "Beside the price"
     caption = (
         f"{which}: {_what(points[points['measure'].isin(shown)])}. A line that does not fall is the fault to mend."

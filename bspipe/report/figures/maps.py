@@ -15,6 +15,7 @@ from bspipe.report.figures.canvas import COLOURS, Canvas, Drawn, left_out
 from bspipe.report.figures.curves import edges, rate_today, view_of
 
 _SECTION = "Surfaces and maps"
+_PULLS, _BLURS = 120, 8
 
 
 def map_figures(study: StudyView) -> Iterator[Drawn]:
@@ -82,19 +83,29 @@ def _regions(study: StudyView, row: Any, table: pd.DataFrame, at: int) -> Drawn:
 def smooth_outline(path: Path, nodes: tuple[np.ndarray, np.ndarray]) -> Path:
     """A staircase between nodes, given in their indices, as a smooth curve in their values.
 
-    Each corner is drawn towards its neighbours, but only along the mesh edge that the true boundary crosses, so every
-    node stays on its own side.
+    Each corner is drawn to the chord between its neighbours, but only along the mesh edge that the true boundary
+    crosses, so every node stays on its own side. A last light blur rounds what corners remain.
     """
     rings, last = [], np.array([len(axis) - 1 for axis in nodes])
+    extent = np.array([np.ptp(axis) for axis in nodes])
+
+    def values(ring: np.ndarray) -> np.ndarray:
+        return (
+            np.column_stack([np.interp(ring[:, k], np.arange(len(axis)), axis) for k, axis in enumerate(nodes)])
+            / extent
+        )
+
     for ring in path.to_polygons():
-        start = ring[:-1]
-        slack, ring = 0.49 * (start % 1 != 0), start
-        on_the_frame = ((start == 0) | (start == last)).any(axis=1, keepdims=True)
-        for _ in range(60):
-            pull = (np.roll(ring, 1, axis=0) + np.roll(ring, -1, axis=0)) / 2 - ring
-            ring = np.clip(ring + 0.7 * pull * ~on_the_frame, start - slack, start + slack)
-        points = np.column_stack([np.interp(ring[:, k], np.arange(len(axis)), axis) for k, axis in enumerate(nodes)])
-        rings.append(Path(np.vstack([points, points[:1]]), closed=True))
+        start, slack = ring[:-1], 0.5 * (ring[:-1] % 1 != 0)
+        points, low, high = values(start), values(start - slack), values(start + slack)
+        free = ~((start == 0) | (start == last)).any(axis=1, keepdims=True)
+        for turn in range(_PULLS + _BLURS):
+            behind, ahead = np.roll(points, 1, axis=0), np.roll(points, -1, axis=0)
+            chord = ahead - behind
+            along = ((points - behind) * chord).sum(axis=1) / ((chord**2).sum(axis=1) + 1e-300)
+            points = points + 0.6 * free * (behind + along[:, None] * chord - points)
+            points = np.clip(points, low, high) if turn < _PULLS else points
+        rings.append(Path(np.vstack([points, points[:1]]) * extent, closed=True))
     return Path.make_compound_path(*rings)
 
 

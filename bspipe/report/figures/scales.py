@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bspipe.analysis.dates import dated
 from bspipe.analysis.view import StudyView
 from bspipe.analysis.wording import axis_label, is_missing, plain, shortened, words
 from bspipe.pricing.vocabulary import KEYS
@@ -35,10 +36,7 @@ class Scale:
         axis = getattr(axes, f"{letter}axis")
         axis.set_label_text(self.label)
         if self.ordered and self.names:
-            gap, ticks = np.ptp(list(self.names)) * room / (_MOST_DATES + 1), [min(self.names)]
-            for place in sorted(self.names):
-                ticks += [place] * bool(place - ticks[-1] > (gap if letter == "x" else gap / 3))
-            axis.set_ticks(ticks, [self.names[place] for place in ticks])
+            axis.set_ticks(*_calendar_ticks(self.names, _MOST_DATES // room if letter == "x" else 6))
         elif self.names and len(self.names) <= _MOST_NAMED:
             slanted = letter == "x" and sum(map(len, self.names.values())) * room > 45
             turn = {"rotation": 30, "ha": "right"} if slanted else {}
@@ -52,7 +50,12 @@ def scale_of(study: StudyView, key: str) -> Scale:
     column = study.finest[key]
     given = column.dropna()
     if column.dtype.kind in "fi":
-        return Scale(key, key if (dates := _dates(study, key)) else axis_label(key), column.astype(float), dates)
+        return Scale(
+            key,
+            words(key) if (dates := dated(study.record, study.finest, key)) else axis_label(key),
+            column.astype(float),
+            dates,
+        )
     if len(given) and isinstance(given.iloc[0], date):
         days = column.map(lambda day: np.nan if is_missing(day) else float(day.toordinal()))
         return Scale(key, words(key), days, dict(zip(days.dropna(), map(str, given), strict=True)))
@@ -73,15 +76,16 @@ def scale_of(study: StudyView, key: str) -> Scale:
     )
 
 
-def _dates(study: StudyView, key: str) -> dict[float, str]:
-    """The dates that a sweep's times were written as, by their years from today."""
-    written = study.record["study"].get("sweep")
-    written = written.get(key) if isinstance(written, dict) else None
-    years = study.finest[key].dropna().unique().tolist()
-    if not isinstance(written, list) or len(written) != len(years):
-        return {}
-    try:
-        days = sorted(date.fromisoformat(str(entry)) for entry in written if "-" in str(entry))
-    except ValueError:
-        return {}
-    return dict(zip(sorted(years), map(str, days), strict=True)) if len(days) == len(years) else {}
+def _calendar_ticks(dates: dict[float, str], most: int) -> tuple[list[float], list[str]]:
+    """Evenly spaced dates, in the units of the places that these dates have."""
+    places = sorted(dates)
+    days = [date.fromisoformat(dates[place][:10]).toordinal() for place in places]
+    first, last = (date.fromordinal(day) for day in (days[0], days[-1]))
+    months = range(12 * first.year + first.month - (first.day == 1), 12 * last.year + last.month)
+    step = next((step for step in (1, 2, 3, 6, 12, 24, 60, 120) if len(months) <= step * (most + 1)), 600)
+    ticks = [date(month // 12, month % 12 + 1, 1) for month in months if month % step == 0]
+    form = "%Y" if step >= 12 else "%b %Y"
+    if len(ticks) < 2:
+        ticks = [date.fromordinal(day) for day in range(days[0], days[-1] + 1, -(-(days[-1] - days[0] + 1) // most))]
+        form = "%Y-%m-%d"
+    return np.interp([tick.toordinal() for tick in ticks], days, places).tolist(), [f"{tick:{form}}" for tick in ticks]

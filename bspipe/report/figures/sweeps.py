@@ -36,8 +36,8 @@ def sweep_figures(study: StudyView) -> Iterator[Drawn]:
     scales = sorted(
         (scale_of(study, key) for key in keys), key=lambda scale: (not scale.ordered, -scale.place.nunique())
     )
-    if study.refined:  # a line through two or three prices says no more than the findings
-        scales = [scale for scale in scales if scale.place.nunique() > 3]
+    if study.refined:  # a line through a few prices says no more than the findings, and rivals' lines coincide
+        scales = [scale for scale in scales if scale.place.nunique() > 3 and len(study.series) < 2]
     for name in quantities if scales else ():
         yield _one_at_a_time(study, scales, name) if len(scales) > 2 else _against(study, scales[0], [name])
         if len(scales) == 2 and name == value and scales[1].ordered and scales[1].place.nunique() > 2:
@@ -50,8 +50,8 @@ def sweep_figures(study: StudyView) -> Iterator[Drawn]:
             yield from _heat_maps(study, *mapped[:2], name)
     if len(rows) > FEW and not scales:
         yield from (distribution(study, name) for name in quantities)
-    elif not scales and not study.refined and len(rows) > 1:
-        yield from (dots(study, name) for name in quantities)
+    elif not scales and not study.refined and len(rows) > 2:  # the findings give a few prices in full
+        yield from (dots(study, name) for name in quantities if name == "error" or len(rows) > 4)
     if len(rows) > FEW and measured and (rows["error"].notna() & (rows["error_estimate"] > 0)).any():
         yield coverage(rows)
 
@@ -82,7 +82,7 @@ def _lines(
 ) -> str:
     """Draws each quantity in its panel, with a line per series and per value of `by`. Notes any left out."""
     lines = [line for _, line in rows.groupby([study.codes(rows, name) for name in ("series", *by)], sort=False)]
-    styles = Styles(study)
+    styles = Styles(study, alone=len(lines) == 1)
     for line in (lines[at] for at in thinned(len(lines), MOST_LINES)):
         line = spread_over(line.loc[scale.place[line.index].sort_values(kind="stable").index], _MOST_POINTS)
         first = line.iloc[0]
