@@ -139,7 +139,8 @@ def _calendars(frame: pd.DataFrame) -> Breaches:
     slices, chains, values = frame["slice"].to_numpy(), frame["chain"].to_numpy(), frame["quote"].to_numpy() / unit
     marks, wanted = slices + 1j * places, slices + 1 + 1j * places
     low, high = np.searchsorted(marks, wanted, "right") - 1, np.searchsorted(marks, wanted).clip(max=len(marks) - 1)
-    at = np.flatnonzero((slices[low] == slices + 1) & (slices[high] == slices + 1) & (chains[high] == chains))
+    flanked = (slices[low] == slices + 1) & (slices[high] == slices + 1) & (places[high] >= places)
+    at = np.flatnonzero(flanked & (chains[high] == chains))
     excess = (values[at] - _between(places[at], places, values, low[at], high[at])) * unit[at]
     broken = excess > frame["slack"].to_numpy()[at]
     yield "calendar", frame["row"].to_numpy()[at[broken]], excess[broken]

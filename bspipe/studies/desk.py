@@ -131,7 +131,7 @@ class Preparation:
         for move, parts in self.scenarios.unmoved.items():
             count = len(np.setdiff1d(np.concatenate(parts), list(faults)))
             if count and count == size - len(faults) and move.of == move.key:
-                raise ConfigError(f"sweep: no row has a {move.key} to {move.hows[0]}: give one, or list its values")
+                raise ConfigError(f"sweep: no row has any {move.key} to {move.hows[0]}: give one, or list its values")
             if count:
                 found.append(
                     f"{count:,} of {size:,} rows have no {move.of}, so the sweep leaves their {move.key} alone"
