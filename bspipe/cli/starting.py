@@ -8,8 +8,8 @@ from pathlib import Path
 
 from bspipe.inputs.case_tables import interpret
 from bspipe.inputs.errors import ConfigError
+from bspipe.inputs.fitting import fitting_columns
 from bspipe.inputs.reading import CONTRACT, Given, Reading
-from bspipe.inputs.recognition import fitting_columns
 from bspipe.inputs.remarks import lacking
 from bspipe.inputs.sources import Source
 from bspipe.pricing.vocabulary import KEYS
@@ -38,6 +38,7 @@ def config_for(table: Path, sheet: str | None, folder: Path) -> tuple[str, list[
     ]
     name = re.sub(r"[^A-Za-z0-9_-]+", "_", table.stem).strip("_")[:100]
     inside = table.resolve().is_relative_to(folder.resolve().parent)
+    place = os.path.relpath(table.resolve(), folder.resolve()) if inside else str(table.resolve())
     lines = [
         "# Run with `bspipe run`; check first with `bspipe check`.",
         "studies:",
@@ -51,7 +52,7 @@ def config_for(table: Path, sheet: str | None, folder: Path) -> tuple[str, list[
             if not reading.holder(key) and reading.applying(key).all()
         ),
         "    cases:",
-        f"      file: {_quoted(os.path.relpath(table.resolve(), folder.resolve()) if inside else str(table.resolve()))}",
+        f"      file: {_quoted(place)}",
         *([f"      sheet: {_quoted(sheet)}"] if sheet else []),
         "      columns:",
         *(f"        {' '.join(line.splitlines())}" for line in _columns(reading)),

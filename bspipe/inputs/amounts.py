@@ -64,10 +64,10 @@ def _check_strikes(reading: Reading) -> None:
     as_written = "or with the scale 1"
     if not rows.any():
         strikes, quoted = strikes[strikes > 0], quotes(reading)
-        if reading.holder("spot") and len(strikes) and (quoted > 0).any() and not (strikes % 250).any():
-            if np.median(strikes) > 3000 * np.nanmax(quoted) > 3000:
-                fix = reading.fix("strike", scale=0.001)
-                reading.doubt("strike", f"it dwarfs the quotes, as if in thousandths: say so with {fix}, {as_written}")
+        could_be = reading.holder("spot") and len(strikes) and (quoted > 0).any() and not (strikes % 250).any()
+        if could_be and np.median(strikes) > 3000 * np.nanmax(quoted) > 3000:
+            fix = reading.fix("strike", scale=0.001)
+            reading.doubt("strike", f"it dwarfs the quotes, as if in thousandths: say so with {fix}, {as_written}")
         return
     ratio = np.median(strikes[rows] / spot[rows])
     seen = f"it is about {float(f'{ratio:.2g}'):,g} times the spot"

@@ -11,7 +11,7 @@ from bspipe.cases.errors import listed
 from bspipe.inputs.amounts import apply_spots, settle_amounts
 from bspipe.inputs.carried import carried_column, unique_name
 from bspipe.inputs.errors import ConfigError
-from bspipe.inputs.headers import exact_key
+from bspipe.inputs.headers import candidates, exact_key
 from bspipe.inputs.inline import InlineTable
 from bspipe.inputs.other_rows import set_aside_other_rows
 from bspipe.inputs.reading import Given, Reading
@@ -110,7 +110,7 @@ def finished(reading: Reading, others: dict[int, str], size: int) -> CaseTable:
     extras = {name: carried_column(table, at, options)[:size] for name, at in places.items()}
     unread = [table.headings[at] or name for name, at in places.items() if at not in reading.used]
     remarkable = how_taken(reading) + reading.notes
-    faults = {row: fault for row, fault in (table.faults | others).items() if row < size}
+    faults = {row: fault for row, fault in (table.faults | others | _formulas(reading)).items() if row < size}
     cases = CaseTable(columns, extras, table.lines[:size], table.place, faults, warnings=reading.warnings)
     cases.notes, cases.plain = remarkable + as_named(reading, unread), not remarkable
     copied = {taken.places[0] for taken in reading.taken.values() if len(taken.source.headers) == 1}
@@ -132,6 +132,16 @@ def _key_columns(reading: Reading, size: int) -> dict[str, np.ndarray | Coded]:
         else:
             columns[name] = replace(column, codes=column.codes[:size]) if isinstance(column, Coded) else column[:size]
     return columns
+
+
+def _formulas(reading: Reading) -> dict[int, str]:
+    """The faults of the rows in which a workbook holds a formula and no value."""
+    faults = {}
+    for name, taken in reading.taken.items() if reading.table.sheet.is_workbook else ():
+        rows = np.flatnonzero(taken.cells.rows_where(lambda value: str(value).startswith("=")))
+        fault = f"{name} is a formula that was never calculated: open the workbook in Excel and save it"
+        faults |= dict.fromkeys(rows.tolist(), fault)
+    return faults
 
 
 def _sort_namesakes(reading: Reading) -> None:
@@ -186,6 +196,10 @@ def _advice(reading: Reading, names: list[str], unread: list[str]) -> str:
     given, them = reading.given, "them" if names[1:] else "it"
     where = f"as {' '.join(f'{name}=...' for name in names)}" if given.on_command_line else "under base"
     text = f"missing {listed(names, 'and')}: give {them} {where}"
+    for name in names:
+        for at, *_ in candidates(reading.table.headings, name)[:1] if name not in reading.sources else ():
+            example = next(iter(reading.table.texts(at).drop_null()[:1].to_pylist()), "")
+            text += f" ({reading.table.headings[at]} is no {name}: it holds {str(example)[:40]!r})"
     if unread:
         shown = ", ".join([*unread[:25], *["..."] * (len(unread) > 25)])
         text += f", or name a column with {given.line(names[0], _ANY_HEADER)}. Not read: {shown}"

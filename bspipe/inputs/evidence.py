@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from bspipe.cases.times import day_or_instant, tenor
+from bspipe.inputs.fitting import fitting_columns
 from bspipe.inputs.reading import Reading
-from bspipe.inputs.recognition import fitting_columns
 from bspipe.inputs.sources import Source
 from bspipe.inputs.tables import ANY_NUMBER
 

@@ -43,7 +43,8 @@ _USUAL = {
     "dividend_yield": """dividendyield divyield divyld dvdyld dividendrate divrate continuousdividendyield foreignrate
         q rf dividend div""",
     "volatility": """volatility impliedvolatility impliedvol implvolatility implvol impvolatility impvol iv ivol midiv
-        markiv ivm ivmid ivolmid sigma sig vola vol bidiv+askiv ivbid+ivask historicalvolatility v""",
+        markiv ivm ivmid ivolmid optionvolatility settlementvolatility sigma sig vola vol bidiv+askiv ivbid+ivask
+        historicalvolatility v""",
     "market_price": """marketprice bid+ask bid+offer bestbid+bestoffer bestbid+bestask bidprice+askprice bidpx+askpx
         bestbidprice+bestaskprice pxbid+pxask bideod+askeod mid midprice midpoint pxmid mark markprice optionprice
         premium optionpremium settle settlement settleprice settlementprice dailysettlementprice settlepr sttlmpric

@@ -30,15 +30,14 @@ def set_aside_other_rows(reading: Reading) -> tuple[dict[int, str], int]:
         reading.notes.append(f"the text on {reading.lines(np.arange(end, size))} is a footer, and is left out")
     rows = np.flatnonzero(other[:end])
     if len(rows):
-        reading.notes.append(f"no option is on {reading.lines(rows)}: those rows are marked invalid")
-    origins = dict.fromkeys(reading.taken[name].origin for name in names if reading.taken[name].source.headers)
-    symbols = [reading.taken[name].origin for name in names if "symbols" in reading.taken[name].origin][:1]
-    fault = f"not an option: no {listed(names)} is in {listed([*origins, *symbols])}"
+        reading.notes.append(f"not an option, and marked invalid: {reading.lines(rows)}")
+    headings = dict.fromkeys(reading.table.headings[reading.taken[name].places[0]] for name in names)
+    fault = f"not an option, to judge by its {listed(headings, 'and')}"
     return dict.fromkeys(rows.tolist(), fault), int(end)
 
 
 def _other_rows(reading: Reading, names: list[str]) -> np.ndarray:
-    """Those that lack all that the table says of a contract, or both a kind and a strike, with nothing to fall back on."""
+    """Those that lack all the table's keys of a contract, or its kind and strike, with nothing to fall back on."""
     lacks = {}
     for name in names:
         cells = reading.taken[name].cells

@@ -1,10 +1,18 @@
-"""What the lines above a header say of every row: a spot, a rate, the date."""
+"""What lines of text say of the rows below them: a spot, a rate, the date, a kind, an expiry."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
+import numpy as np
+import pyarrow.compute as pc
+
+from bspipe.cases.keys import MATURITY
+from bspipe.inputs.cells import Cells
+from bspipe.inputs.fitting import is_date
 from bspipe.inputs.headers import candidates, parsed
+from bspipe.inputs.sheets import as_mask, is_text
 from bspipe.inputs.spelling import DATE, tidy
+from bspipe.inputs.tables import Table
 
 _AS_OF = re.compile(r"(?i)\bas (of|on|at)\b|\bquotes? for .* on\b")
 
@@ -32,3 +40,36 @@ def _labelled(lines: list[list[str]]) -> Iterator[tuple[str, str]]:
                 value = below[at]
             if label and value:
                 yield label, value
+
+
+def kinds_by_title(table: Table) -> Cells | None:
+    def kind(title: str) -> str | None:
+        words = re.findall(r"\b(call|put)(?:s| options?)\b", title.lower())
+        return words[0] if len(words) == 1 else None
+
+    return _by_title(table, kind)
+
+
+def expiries_by_title(table: Table) -> Cells | None:
+    def expiry(title: str) -> str | None:
+        match = None if _AS_OF.search(title) else DATE.search(title)
+        value = table.constant(match[0], MATURITY, 1).others[-1] if match else None
+        return value if is_date(value) else None
+
+    cells = _by_title(table, expiry)
+    return cells if cells and not cells.filled.all() else None  # a date above the header alone is more likely today's
+
+
+def _by_title(table: Table, meaning: Callable[[str], str | None]) -> Cells | None:
+    """Each row takes what the last title above it means. A title is a line with text in its first cell alone."""
+    columns = [table.texts(at) for at in range(min(3, len(table.headings)))]
+    if not is_text(columns[0]):
+        return None
+    titled = np.logical_and.reduce([as_mask(pc.is_valid(columns[0])), *(as_mask(pc.is_null(c)) for c in columns[1:])])
+    above = [" ".join(line) for line in table.above if "".join(line).strip()][-1:]
+    titles = [(-1, title) for title in above] + [(row, str(columns[0][row])) for row in np.flatnonzero(titled)[:10_000]]
+    meant = [(row, value) for row, title in titles if (value := meaning(tidy(title)))]
+    if not meant:
+        return None
+    codes = np.searchsorted([row for row, _ in meant], np.arange(len(table)), "right") - 1
+    return Cells.of_values(np.where(titled, -1, codes), [value for _, value in meant])

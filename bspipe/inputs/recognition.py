@@ -1,36 +1,29 @@
 """Which column gives which key: those that `columns` names, then exact names, then the usual other names."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import replace
-from datetime import date
-from typing import Any
 
 import numpy as np
-import pyarrow.compute as pc
 
-from bspipe.cases.errors import listed, nearest
-from bspipe.cases.times import day_or_instant
-from bspipe.inputs.cells import Cells
+from bspipe.cases.errors import listed
 from bspipe.inputs.errors import ConfigError
+from bspipe.inputs.fitting import fitting_columns, holds_only_kinds, is_date, is_stranger, kinds
 from bspipe.inputs.headers import candidates, exact_key, parsed
-from bspipe.inputs.preamble import stated_above
+from bspipe.inputs.preamble import expiries_by_title, kinds_by_title, stated_above
 from bspipe.inputs.reading import CONTRACT, REQUIRED, Reading, Taken
-from bspipe.inputs.sheets import as_mask, is_text
 from bspipe.inputs.sides import find_sides, folded
-from bspipe.inputs.sources import SPANS, Source
+from bspipe.inputs.sources import DATE_ORDERS, Source
 from bspipe.inputs.symbols import count_symbols, read_symbols
 from bspipe.inputs.tables import ANY_NUMBER, in_unit
 from bspipe.pricing.vocabulary import KEYS
 
-_VAGUE_KINDS = frozenset({"type", "typeflag", "flag", "side", "class", "option", "contracttype", "right"})
-_SPANS_ONLY = frozenset({"time", "term"})  # with dates in them, they are more likely the time of the quote
 _MARKET = ("spot", "rate", "dividend_yield", "volatility")
 
 
 def recognise(reading: Reading) -> None:
     """Fills `reading.taken`. Raises ConfigError."""
     reading.is_chain = not reading.given.of_market and _fold_sides(reading)
+    _order_dates(reading)
     _take_chosen(reading)
     strangers = _take_exact(reading)
     if reading.given.of_market:
@@ -57,14 +50,6 @@ def recognise(reading: Reading) -> None:
         _recognise(reading, name)
     if reading.foreign:
         _take_from_above(reading, "dividend_yield")
-
-
-def fitting_columns(reading: Reading, name: str) -> Iterator[tuple[int, ...]]:
-    """The unread columns whose header and cells both fit the key, best first."""
-    kind = reading.given.base.get("kind")
-    for places in candidates(reading.table.headings, name, kind if isinstance(kind, str) else None):
-        if not reading.used.intersection(places) and all(_fits(reading, name, at) for at in places):
-            yield places
 
 
 def _fold_sides(reading: Reading) -> bool:
@@ -114,14 +99,10 @@ def _take_exact(reading: Reading) -> dict[str, int]:
             continue
         if name in reading.taken or name in strangers:
             raise ConfigError(f"duplicate column {heading}: keep one")
-        key, cells = KEYS[name], table.cells(at, KEYS[name])
-        words = [str(value) for value in cells.others[:1000] if value is not None]
-        if key.choices and words and not any(nearest(word, key.choices) for word in words):
-            # No exercise is worse than a refusal, unless it is the exercise price.
-            if name != "exercise" or np.isfinite(table.cells(at, ANY_NUMBER).numbers).any():
-                strangers[name] = at
-                continue
-        reading.take(name, (at,), exact=True)
+        if is_stranger(table, at, name):
+            strangers[name] = at
+        else:
+            reading.take(name, (at,), exact=True)
     return strangers
 
 
@@ -140,12 +121,12 @@ def _recognise(reading: Reading, name: str, found: list[tuple[int, ...]] | None 
         return
     found = list(fitting_columns(reading, name)) if found is None else found
     if not found and name == "kind":
-        found = [(at,) for at in range(len(reading.table.headings)) if _holds_only_kinds(reading, at)]
+        found = [(at,) for at in range(len(reading.table.headings)) if holds_only_kinds(reading, at)]
     if not found:
         return
     taken, headings = reading.take(name, found[0]), reading.table.headings
     if name == "kind":
-        taken.cells = _kinds(reading, found[0][0])
+        taken.cells = kinds(reading, found[0][0])
     taken.cells = taken.cells.without(~reading.applying(name))
     first = parsed(headings[found[0][0]])
     twins = [headings[at] for at, *_ in found[1:] if replace(parsed(headings[at]), unsided=first.unsided) == first]
@@ -153,62 +134,6 @@ def _recognise(reading: Reading, name: str, found: list[tuple[int, ...]] | None 
         reading.refusals.append(
             f"{listed([headings[found[0][0]], *twins], 'and')} could each be {name}: choose, as in {reading.fix(name)}"
         )
-
-
-def _fits(reading: Reading, name: str, at: int) -> bool:
-    header, key = parsed(reading.table.headings[at]), KEYS[name]
-    if name == "kind":
-        cells = _kinds(reading, at)
-        known = cells.understood(key)
-        spelt_out = is_text(texts := reading.table.texts(at)) and (
-            as_mask(pc.greater(pc.utf8_length(texts), 1)) & known
-        )
-        return bool(known.any() and (header.name not in _VAGUE_KINDS or np.any(spelt_out) or _nearly_all(known, cells)))
-    if header.unit and name not in ("maturity", "strike") and (header.unit in SPANS or key.unit == "currency"):
-        return False
-    cells = reading.table.cells(at, ANY_NUMBER if header.unit in ("days", "months") else key)
-    known, numbers = cells.understood(key), cells.bare
-    if not known.any() or known.sum() < cells.filled.sum() / 2:
-        return False
-    if name == "maturity":
-        return header.name not in _SPANS_ONLY or not cells.rows_where(is_date).any()
-    others = {parsed(heading).name for heading in reading.table.headings}
-    if header.name in ("vol", "v") and len(numbers) and not (numbers % 1).any():  # or volume
-        return not others & {"bid", "ask", "last", "oi", "openint", "openinterest", "close", "ltp", "lastprice"}
-    if header.name == "q" and len(numbers) and not (numbers % 1).any() and numbers.any():  # or quantity
-        return "r" in others and numbers.min() >= 0 and numbers.max() < 20
-    return not (name == "dividend_yield" and header.name == "rf") or bool(others & {"rd", "domesticrate"})
-
-
-def _nearly_all(known: np.ndarray, cells: Cells) -> bool:
-    both = cells.rows_where("call".__eq__).any() and cells.rows_where("put".__eq__).any()
-    return bool(both or known.sum() >= 0.8 * cells.filled.sum())
-
-
-def _kinds(reading: Reading, at: int) -> Cells:
-    """Under a header that can mean nothing else, a sign or a truth value will do."""
-    cells, name = reading.table.cells(at, KEYS["kind"]), parsed(reading.table.headings[at]).name
-    words = {str(value).lower().removeprefix("+").removesuffix(".0") for value in cells.others if value is not None}
-    if name == "iscall":
-        meanings = {"true": "call", "1": "call", "yes": "call", "false": "put", "0": "put", "no": "put"}
-    elif name not in _VAGUE_KINDS and (words == {"1", "-1"} or name == "phi"):
-        meanings = {"1": "call", "-1": "put"}
-    else:
-        return cells
-    spelt = [re.sub(r"^\+|\.0$", "", str(value).lower()) for value in cells.others]
-    return replace(cells, others=[meanings.get(word, value) for word, value in zip(spelt, cells.others, strict=True)])
-
-
-def _holds_only_kinds(reading: Reading, at: int) -> bool:
-    column = reading.table.sheet.columns[at]
-    if at in reading.used or not is_text(column):
-        return False
-    words = {word.strip().lower() for word in pc.unique(column[:1000].drop_null()).to_pylist()} - {""}
-    return bool(words) and (words <= {"call", "put", "calls", "puts", "ce", "pe"} or words == {"c", "p"})
-
-
-def is_date(value: Any) -> bool:
-    return isinstance(value, str | date) and day_or_instant(value) is not None
 
 
 def _has_valuation_date(reading: Reading) -> bool:
@@ -277,20 +202,30 @@ def _take_symbols(reading: Reading) -> None:
 
 
 def _take_sections(reading: Reading) -> None:
-    """Calls and puts one below the other, each under a line that says which."""
-    table = reading.table
-    if not _is_wanted(reading, "kind") or not is_text(first := table.sheet.columns[0]):
-        return
-    marks = np.zeros(len(table) + 1, int)
-    for code, word in enumerate(("call", "put"), 1):
-        title = rf"(?i)^\s*{word}(s| options?)\b"
-        marks[1:][as_mask(pc.match_substring_regex(first, title))] = code
-        titles = [" ".join(line) for line in table.above if "".join(line).strip()][-1:]
-        marks[0] += code * any(re.search(title, line) and len(re.findall("(?i)call|put", line)) == 1 for line in titles)
-    if marks.any():
-        latest = np.maximum.accumulate(np.where(marks > 0, np.arange(len(marks)), 0))
-        codes = np.where(marks > 0, 0, marks[latest])[1:] - 1
-        reading.taken["kind"] = Taken(Cells.of_values(codes, ["call", "put"]), "the titles above the rows")
+    """Rows in blocks, each under a title that gives its kind or, in a chain, its expiry."""
+    origin = "the titles above the rows"
+    if _is_wanted(reading, "kind") and (cells := kinds_by_title(reading.table)):
+        reading.taken["kind"] = Taken(cells, origin)
+    if reading.is_chain and _is_wanted(reading, "maturity") and (cells := expiries_by_title(reading.table)):
+        reading.taken["maturity"] = Taken(cells, origin)
+
+
+def _order_dates(reading: Reading) -> None:
+    """A table has one way to write dates. `columns` may state it, and symbols that repeat the expiry show it."""
+    stated = [source.dates for source in reading.sources.values() if source and source.dates]
+    table, key = reading.table, KEYS["maturity"]
+    unsure = [at for (at,) in candidates(table.headings, "maturity") if table.cells(at, key).doubts]
+    if not stated and unsure and (at := symbol_column(reading)) is not None:
+        named = read_symbols(table.sheet.columns[at][:1000]).cells["maturity"]
+        for order in DATE_ORDERS:
+            read = table.cells(unsure[0], key, order)
+            pairs = {
+                (named.others[a], read.others[b]) for a, b in zip(named.codes, read.codes, strict=False) if a and b
+            }
+            if pairs and all(symbol == str(cell)[:10] for symbol, cell in pairs):
+                stated.append(order)
+                reading.notes.append(f"dates are {order.replace('_', ' ')}, as the symbols show")
+    table.date_order = stated[0] if stated else None
 
 
 def _take_from_above(reading: Reading, name: str) -> None:

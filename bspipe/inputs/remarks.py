@@ -7,9 +7,10 @@ import pyarrow.compute as pc
 
 from bspipe.cases.errors import listed
 from bspipe.inputs.evidence import day_numbers, has_clock
+from bspipe.inputs.fitting import fitting_columns
 from bspipe.inputs.headers import parsed
 from bspipe.inputs.reading import CONTRACT, REQUIRED, Reading
-from bspipe.inputs.recognition import fitting_columns, holds_dates
+from bspipe.inputs.recognition import holds_dates
 from bspipe.inputs.sheets import is_text
 from bspipe.inputs.sources import Source
 from bspipe.inputs.spelling import key_name
@@ -68,6 +69,7 @@ def remark(reading: Reading) -> None:
     passed_over = _passed_over(reading)
     _misspellings(reading, passed_over)
     _fallbacks(reading)
+    _conflicts(reading)
     if not reading.given.of_market:
         _unread(reading)
         _one_spot_for_many(reading)
@@ -96,22 +98,31 @@ def _passed_over(reading: Reading) -> set[int]:
             text += f", since {giver} gives {holder}"
             if holder in reading.taken and holder != name and name in ("volatility", "market_price"):
                 text += f"; to read {'them' if found[1:] else 'it'} instead, use {given.line(name, source)}"
-            cells = table.cells(found[0], KEYS[name])
-            differs = name in ("kind", "exercise") and name not in given.varied
-            differs = differs and cells.rows_where(lambda word: word and key_name(word) != given.base[name]).any()  # noqa: B023
-            (reading.warnings if differs else reading.notes).append(text + ", and they differ" * bool(differs))
-    for at in {at for name in CONTRACT[1:] if name in reading.taken for at in reading.taken[name].places}:
-        if "kind" not in reading.taken and given.base.get("kind") and count_symbols(table.sheet.columns[at]):
-            rows = read_symbols(table.sheet.columns[at]).cells["kind"].rows_where(key_name(given.base["kind"]).__ne__)
-            if rows.any():
-                reading.warnings.append(
-                    f"{given.giver('kind')} overrules the kind of the symbols on {reading.lines(rows)}"
-                )
-    if all(name in reading.taken for name in ("volatility", "market_price")):
-        if (reading.taken["volatility"].cells.filled & reading.taken["market_price"].cells.filled).any():
-            fixes = listed(given.line(name, None) for name in ("market_price", "volatility"))
-            reading.warnings.append(f"a row takes a volatility or a market_price, not both: leave one out with {fixes}")
+            if _contradicts_base(reading, name, found[0]):
+                reading.warnings.append(f"{text}, and they differ")
+            else:
+                reading.notes.append(text)
     return places
+
+
+def _contradicts_base(reading: Reading, name: str, at: int) -> bool:
+    if not KEYS[name].choices or name in reading.given.varied:
+        return False
+    others = set(KEYS[name].choices) - {reading.given.base[name]}
+    return any(key_name(word) in others for word in reading.table.cells(at, KEYS[name]).others)
+
+
+def _conflicts(reading: Reading) -> None:
+    given, table, kind = reading.given, reading.table, reading.given.base.get("kind")
+    for at in {at for name in CONTRACT[1:] if name in reading.taken for at in reading.taken[name].places}:
+        if kind and "kind" not in reading.taken and count_symbols(table.sheet.columns[at]):
+            rows = read_symbols(table.sheet.columns[at]).cells["kind"].rows_where(kind.__ne__)
+            if rows.any():
+                reading.warnings.append(f"{given.giver('kind')} overrules the symbols' kind on {reading.lines(rows)}")
+    rivals = [reading.taken[name].cells.filled for name in ("volatility", "market_price") if name in reading.taken]
+    if rivals[1:] and (rivals[0] & rivals[1]).any():
+        fixes = listed(given.line(name, None) for name in ("market_price", "volatility"))
+        reading.warnings.append(f"a row takes a volatility or a market_price, not both: leave one out with {fixes}")
 
 
 def _misspellings(reading: Reading, passed_over: set[int]) -> None:
@@ -122,11 +133,15 @@ def _misspellings(reading: Reading, passed_over: set[int]) -> None:
         meant = None if name in FIRST_RESULTS else misspelt_key(name)
         if not meant or meant in reading.sources or (reading.foreign and meant not in keys_of("vanilla")):
             continue
-        if reading.foreign and reading.holder(meant):
+        if reading.foreign and (reading.holder(meant) or not _understood(reading, at, meant)):
             continue
         ways = reading.given.line(meant, Source((heading,))), reading.given.line(meant, None)
         remedy = "give it a name unlike any key" if meant in reading.taken else "read it with {}, or carry it with {}"
         reading.refusals.append(f"column {heading} looks like the key {meant}: correct it, or {remedy.format(*ways)}")
+
+
+def _understood(reading: Reading, at: int, name: str) -> bool:
+    return bool(reading.table.cells(at, KEYS[name]).understood(KEYS[name]).any())
 
 
 def _fallbacks(reading: Reading) -> None:

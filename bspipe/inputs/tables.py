@@ -27,6 +27,7 @@ ANY_NUMBER = Key("number", "number", "")
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "is an old or protected Excel file: save it as .xlsx or CSV",
     b"\x1f\x8b\x08": "is compressed: unpack it first",
+    **dict.fromkeys((b'[{"', b'{"', b"[\n ", b"{\n"), "is JSON: export the table as CSV, .xlsx or Parquet"),
     b"%PDF": "is a PDF: export the table as CSV or .xlsx",
 }
 
@@ -38,6 +39,7 @@ class Table:
         self.sheet, self.place = sheet, place
         self.headings = [tidy(heading) for heading in sheet.headings]
         self.lines, self.faults, self.above = sheet.lines, sheet.faults, sheet.above
+        self.date_order: str | None = None  # for columns that show none of their own
         self._read: dict[tuple[int, Key, str | None], Cells] = {}
 
     def __len__(self) -> int:
@@ -75,6 +77,11 @@ class Table:
         return pc.if_else(pc.equal(column, ""), None, column)
 
     def cells(self, at: int, key: Key, dates: str | None = None) -> Cells:
+        if dates is None and self.date_order and self._cells(at, key, None).doubts:
+            dates = self.date_order
+        return self._cells(at, key, dates)
+
+    def _cells(self, at: int, key: Key, dates: str | None) -> Cells:
         if (at, key, dates) not in self._read:
             cells = read_cells(self.sheet.columns[at], key, partial(self._completed, dates))
             lines, heading = self.lines, self.headings[at]
@@ -102,9 +109,9 @@ class Table:
             )
         return in_unit(cells, key, source.unit, source.scale)
 
-    def constant(self, text: str, key: Key) -> Cells:
+    def constant(self, text: str, key: Key, size: int | None = None) -> Cells:
         """A value from outside the columns, in every row."""
-        column = pa.chunked_array([pa.repeat(text, len(self))])
+        column = pa.chunked_array([pa.repeat(text, size or len(self))])
         return read_cells(column, key, partial(self._completed, None))
 
     def _completed(self, dates: str | None, own: Habits, depends: bool) -> Habits:

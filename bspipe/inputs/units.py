@@ -63,16 +63,10 @@ def _bare(reading: Reading, name: str) -> np.ndarray:
 def _blank_failed_volatilities(reading: Reading) -> None:
     """Vendors write 0, 0.00001 or -99.99 where they found no implied volatility."""
     taken = reading.taken.get("volatility")
-    if (
-        taken
-        and not taken.exact
-        and any("iv" in (name := parsed(h).name) or "imp" in name for h in taken.source.headers)
-    ):
-        if (failed := taken.cells.numbers < 1e-4).any():
-            taken.cells = taken.cells.without(failed)
-            reading.warnings.append(
-                f"{taken.origin} is 0 or less on {reading.lines(failed)}, which is taken for a blank"
-            )
+    implied = taken and any(re.search("iv|imp", parsed(header).name) for header in taken.source.headers)
+    if taken and implied and (failed := taken.cells.numbers < 1e-4).any():
+        taken.cells = taken.cells.without(failed)
+        reading.warnings.append(f"{taken.origin} is 0 or less on {reading.lines(failed)}, which is taken for a blank")
 
 
 def _span(numbers: np.ndarray) -> str:
@@ -105,7 +99,10 @@ def _judge(reading: Reading, name: str, numbers: np.ndarray) -> Verdict:
         return Verdict(("decimal", "percent"), f"{span}, which may be cash (see dividend_amounts), decimals or percent")
     if numbers.max() > KEYS[name].maximum and np.mean(numbers < 0.1) <= 0.2:
         return Verdict(("percent",), span) if numbers.max() <= 100 else Verdict(("decimal", "basis_points"), span)
-    return Verdict(("decimal",)) if middle <= 0.3 else either
+    # A textbook's 0.15 is 15%; a vendor's 0.1528 may well be a rate in percent from a year of cheap money.
+    measured = (reading.foreign or not taken.exact) and middle > 0.1 and (np.round(numbers, 3) != numbers).any()
+    mixed = np.sum(numbers > KEYS[name].maximum) >= max(2, len(numbers) / 10)
+    return either if middle > 0.3 or measured or mixed else Verdict(("decimal",))
 
 
 def _compare_columns(reading: Reading, verdicts: dict[str, Verdict], bare: dict[str, np.ndarray]) -> None:
