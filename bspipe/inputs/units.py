@@ -1,5 +1,6 @@
 """Percent or decimal, days or years, whole or in thousandths: settled by the table's own evidence, or not at all."""
 
+import re
 from dataclasses import dataclass, replace
 from itertools import product
 

@@ -73,7 +73,7 @@ LAYOUTS = {
         BY_QUOTE,
     ),
     "a product that is the exchange's, among futures": (
-        "Product;Expiry Date;Call/Put;Strike price;Bid price;Ask price;Date\nFXYZ;20.06.2025;;0;200,1;200,2;21.05.2025\n"
+        "Product;Expiry Date;Call/Put;Strike price;Bid price;Ask price;Date\nFXYZ;20.06.2025;;0;200;201;21.05.2025\n"
         "OXYZ;20.06.2025;C;195,00;10,10;10,30;21.05.2025\nOXYZ;20.06.2025;P;195,00;4,10;4,30;21.05.2025\n",
         "spot=200 rate=0.04",
         BY_QUOTE,
@@ -176,7 +176,8 @@ def test_a_header_that_only_sounds_like_a_key_is_carried(priced):
 
 
 def test_footers_and_other_rows_stop_nothing(priced):
-    text = "Symbol,Quantity,Last Price\nCASH,,\n-XYZ250620C195,-2,$10.20\n-ABC250620P195,1,$4.20\nTotal,USD,1.234\n\nLegal.\n"
+    text = "Symbol,Quantity,Last Price\nCASH,,\n-XYZ250620C195,-2,$10.20\n"
+    text += "-ABC250620P195,1,$4.20\nTotal,USD,1.234\n\nLegal.\n"
     found = priced(text, DATED)
     assert (found["status"], found["Quantity"]) == (["invalid", "ok", "ok", "invalid"], [None, -2, 1, None])
     assert "line 7 is a footer" in found.said
