@@ -11,9 +11,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bspipe.cases.settings import GREEKS_PER_ASSET, TABLES
+from bspipe.inputs.carried import repeated
 from bspipe.pipeline.jobs import table_path
 from bspipe.pipeline.provenance import provenance
 from bspipe.pricing.columns import KEY_COLUMNS, RESULT_COLUMNS, WORKING_COLUMNS, refusals, results_table
+from bspipe.pricing.namesakes import carried_names
 from bspipe.store.storage import FORMAT_VERSION, atomically, notes_of, read_json, read_table, write_table
 from bspipe.studies.expansion import Rows
 
@@ -68,17 +70,19 @@ class Assembly:
         places[refused] = len(held) + np.arange(len(refused))
         solved = pa.concat_tables([*parts, results_table(refusals(rows.checked))], promote_options="default")
         del parts
+        carried = carried_names(self.extras.column_names, [*solved.column_names, *self.settings])
+        self.record["extra_columns"] = list(carried.values())
         columns = {
             "case_id": _hexadecimal(rows.case_ids),
             "series": pa.array(self.record["series"] or [None], pa.string()).take(rows.series),
             "level": pa.array(rows.level, pa.int64()),
-            **{name: self.extras[name].take(rows.case) for name in self.extras.column_names},
+            **{shown: repeated(self.extras[name], rows.case) for name, shown in carried.items()},
             **self.settings,
         }
         for name, kind in (KEY_COLUMNS | RESULT_COLUMNS | WORKING_COLUMNS).items():
             if name in solved.column_names:
                 columns[name], solved = solved[name].take(places), solved.drop_columns(name)
-            elif name in RESULT_COLUMNS and name not in GREEKS_PER_ASSET:
+            elif name in RESULT_COLUMNS and name not in GREEKS_PER_ASSET and name not in columns:
                 columns[name] = pa.nulls(size, kind)
         return pa.table(columns)
 

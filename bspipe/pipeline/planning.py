@@ -102,6 +102,7 @@ def _assembly(study: Study, rows: Rows, recipe: str, results: Path, sources: lis
         "swept": list(study.sweep),
         "case_keys": list(study.cases.columns) if study.cases else [],
         "extra_columns": list(study.cases.extras) if study.cases else [],
+        "copied_columns": study.cases.copies if study.cases else [],
         "series": [series.name for series in study.series if series.name is not None],
         "refined": study.refined,
         "outputs": sorted(study.outputs),
