@@ -53,6 +53,8 @@ def _fits(reading: Reading, name: str, at: int) -> bool:
     if header.unit and name not in ("maturity", "strike") and (header.unit in SPANS or key.unit == "currency"):
         return False
     cells = reading.table.cells(at, ANY_NUMBER if header.unit in ("days", "months") else key)
+    if "strike" in reading.taken and (options := reading.taken["strike"].cells.numbers > 0).any():
+        cells = cells.without(~options)
     known, numbers = cells.understood(key), cells.bare
     if not known.any() or known.sum() < cells.filled.sum() / 2:
         return False

@@ -97,10 +97,11 @@ def _word(value: Any) -> str:
 
 
 def _needs_model(coded: Mapping[str, Coded], elsewhere: Mapping[str, Sequence[Any]], keys: Collection[str]) -> bool:
-    """With a bond, or with a model's own parameters, a column `model` can be nothing but the key."""
+    """With a bond, or a model that it names and that has its parameters, a column `model` is the key."""
     products = [*elsewhere.get("product", ()), *(coded["product"].values if "product" in coded else ())]
     models = models_for("vanilla")
-    parameters = set().union(*(model.names for model in models.values())) - models["black_scholes"].names
+    named = [models[word].names for word in set(map(_word, coded["model"].values)) if word in models]
+    parameters = set().union(*named) - models["black_scholes"].names
     return "bond" in map(_word, products) or not parameters.isdisjoint(keys)
 
 
