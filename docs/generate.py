@@ -31,6 +31,7 @@ CONTRACTS: dict[str, dict[str, Any]] = {
     "American": _PUT | _AMERICAN,
     "American, two boundaries": _PUT | _AMERICAN | {"rate": -0.01, "dividend_yield": -0.03},
     "American, dividends or curves": _PUT | _AMERICAN | _CASH,
+    "American call, dividends but no yield": _PUT | _AMERICAN | _CASH | {"kind": "call"},
     "Bermudan": _PUT | _BERMUDAN,
     "Digital": _PUT | {"product": "digital"},
     "Digital, early exercise": _PUT | _AMERICAN | {"product": "digital", "strike": 90},

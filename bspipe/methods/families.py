@@ -60,12 +60,17 @@ def _carry_of_exercise(cases: AnyOptions) -> tuple[tuple[np.ndarray, np.ndarray]
     return (rate, dividend_yield) if cases.contract.sign < 0 else (dividend_yield, rate)
 
 
+def earns_carry(cases: AnyOptions) -> np.ndarray:
+    """Where the mere passing of time can be a reason to exercise a call or put."""
+    (_, earned), (given_up, _) = _carry_of_exercise(cases)
+    return earned > np.minimum(given_up, 0)
+
+
 def exercises_early(cases: AnyOptions) -> np.ndarray:
     """Where exercise before maturity may be worth more than waiting."""
     if cases.contract.european or not cases.contract.plain:
         return np.full(len(cases), not cases.contract.european)
-    (_, earned), (given_up, _) = _carry_of_exercise(cases)
-    return (earned > np.minimum(given_up, 0)) | (cases.model.pays_dividends & (cases.contract.sign > 0))
+    return earns_carry(cases) | (cases.model.pays_dividends & (cases.contract.sign > 0))
 
 
 def has_two_boundaries(cases: AnyOptions) -> np.ndarray:

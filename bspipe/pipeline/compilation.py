@@ -17,5 +17,5 @@ class Compilation:
 
 
 def kernels_in(group: str, jobs: list[Job]) -> list[str]:
-    kernels = kernels_for(cases for job in jobs for cases in job.checked.ready)
+    kernels = sorted({name for job in jobs for name in kernels_for(job.checked.ready, job.outputs)})
     return [name for name in kernels if ("mesh" in name or "plane" in name) == (group == "meshes")]

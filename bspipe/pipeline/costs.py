@@ -37,6 +37,8 @@ def seconds(cases: Batch, outputs: frozenset[str], fine_reference: bool) -> np.n
     early = cases.get("exercise", "european") != "european"
     if method in ("analytic", "integral"):
         cost = np.full(len(cases), 1e-5)
+    elif method == "quadrature":
+        cost = np.full(len(cases), 1e-5) * events
     elif method == "monte_carlo":
         asian = cases["product"] == "asian"
         dense = cases["exercise"] == "american" or (asian and "fixing_times" not in cases)

@@ -28,7 +28,7 @@ class Job:
         from bspipe.pricing.quotes import solve_with_quotes
         from bspipe.pricing.warming import kernels_for, warm_up
 
-        warm_up(kernels_for(self.checked.ready))
+        warm_up(kernels_for(self.checked.ready, self.outputs))
         for cases in self.checked.ready:
             if cases["method"] not in self.checked.solvers:
                 solver_of(cases).load()  # imported now, to stay out of the timings

@@ -17,7 +17,7 @@ from bspipe.contracts.gap import GAP
 from bspipe.contracts.multi_asset import MULTI_ASSET
 from bspipe.contracts.touch import TOUCH
 from bspipe.contracts.vanilla import VANILLA
-from bspipe.methods import analytic, fourier, integral, mesh, monte_carlo, tree
+from bspipe.methods import analytic, fourier, integral, mesh, monte_carlo, quadrature, tree
 from bspipe.methods.problem import Problem, Solver
 from bspipe.models.black_scholes import BLACK_SCHOLES
 from bspipe.models.cev import CEV
@@ -30,7 +30,15 @@ from bspipe.models.short_rate.parameters import SHORT_RATES
 PRODUCTS = {product.name: product for product in (VANILLA, DIGITAL, GAP, BARRIER, TOUCH, ASIAN, MULTI_ASSET, BOND)}
 MODELS = (BLACK_SCHOLES, CEV, LOCAL_VOLATILITY, MERTON, KOU, HESTON, BATES, CORRELATED, *SHORT_RATES)
 # Fastest first, which is the order that `auto` tries them in.
-SOLVERS = (*analytic.SOLVERS, *fourier.SOLVERS, *integral.SOLVERS, *mesh.SOLVERS, *tree.SOLVERS, *monte_carlo.SOLVERS)
+SOLVERS = (
+    *analytic.SOLVERS,
+    *fourier.SOLVERS,
+    *integral.SOLVERS,
+    *quadrature.SOLVERS,
+    *mesh.SOLVERS,
+    *tree.SOLVERS,
+    *monte_carlo.SOLVERS,
+)
 METHODS = tuple(dict.fromkeys(solver.method for solver in SOLVERS))
 
 

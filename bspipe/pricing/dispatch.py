@@ -102,6 +102,8 @@ def _try_the_mesh(cases: Batch, problem: Problem[Any, Any], outputs: frozenset[s
     mesh = solvers_for(problem).get("fd")
     if cases["method"] in ("fd", "fem", "tree", "monte_carlo") or mesh is None or strangers(cases, mesh):
         return
+    if cases["method"] == "analytic" and "market_price" in cases:
+        return  # what a formula leaves vague, no mesh can settle
     short = np.flatnonzero(solution.has_status("inaccurate", "failed") & mesh.covers(problem))
     if not len(short):
         return

@@ -1,20 +1,22 @@
 """The volatility at which a method's price meets a quote, for a whole table of quotes at once."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from bspipe.cases.keys import VOLATILITY
-from bspipe.methods.analytic import one_asset as analytic
 from bspipe.methods.bumping import at_spot
 from bspipe.methods.certain import certain_value
 from bspipe.methods.families import Options
 from bspipe.methods.problem import Solve
 from bspipe.methods.solution import OK, Solution
+from bspipe.numerics.black import density, standardised
+from bspipe.numerics.implied_black import implied_deviation
+from bspipe.numerics.roots import increasing_root
 from bspipe.numerics.steps import Steps
 
-_MOST_ITERATIONS = 100
+_MOST = float(VOLATILITY.maximum)
+_SMOOTH = ("integral", "quadrature")  # cheap to refine, and with errors far below their estimates
 _WANTED, _USELESS = 1e-6, 1e-3  # errors in the volatility
 
 
@@ -24,7 +26,7 @@ def at_volatility(cases: Options, volatility: np.ndarray) -> Options:
 
 def solve(cases: Options, quote: np.ndarray, price: Solve[Options], outputs: frozenset[str]) -> Solution:
     contracts = at_volatility(cases, np.zeros(len(cases)))
-    least, most = certain_value(contracts), _upper_bound(contracts)
+    least, most = _bounds(contracts)
     solution = Solution(len(cases), implied_volatility=np.nan)
     ended = cases.contract.maturity == 0
     solution.flag(ended, "no_solution", "at maturity 0 the price does not depend on volatility: check the maturity")
@@ -39,8 +41,28 @@ def solve(cases: Options, quote: np.ndarray, price: Solve[Options], outputs: fro
         solution.flag(at, "no_solution", messages)
     index = np.flatnonzero(solution.has_status(OK))
     if len(index):
-        solution.absorb(index, _invert(contracts.take(index), quote[index], least[index], price, outputs))
+        solvable = contracts if len(index) == len(cases) else contracts.take(index)
+        solution.absorb(index, _invert(solvable, quote[index], least[index], price, outputs - {"max_error"}))
     return solution
+
+
+def _bounds(cases: Options) -> tuple[np.ndarray, np.ndarray]:
+    """The values with no volatility, which is the cases' own, and with unlimited volatility."""
+    if cases.settings.method != "analytic":
+        return certain_value(cases), _upper_bound(cases)
+    (discount, forward), option = _discount_and_forward(cases), cases.contract
+    return discount * option.payoff(forward), discount * (forward if option.sign > 0 else option.strike)
+
+
+def _discount_and_forward(cases: Options) -> tuple[np.ndarray, np.ndarray]:
+    """With cash dividends that may ruin the asset, the forward is only a guess."""
+    model, spot = cases.model, cases.model.risky
+    if model.dividend_type == "proportional":
+        spot = spot * (1 - model.dividend_amounts).prod(axis=1)
+    elif model.dividend_type == "cash":
+        risky = replace(model, dividend_type="escrowed").risky
+        spot = np.where(risky > 0, risky, spot)
+    return model.discount(model.horizon), spot * np.exp(model.growth)
 
 
 def _upper_bound(cases: Options) -> np.ndarray:
@@ -55,33 +77,27 @@ def _upper_bound(cases: Options) -> np.ndarray:
 def _invert(
     cases: Options, quote: np.ndarray, least: np.ndarray, price: Solve[Options], outputs: frozenset[str]
 ) -> Solution:
-    def formula(index: np.ndarray, volatility: np.ndarray) -> np.ndarray:
-        return analytic.closed_form(at_volatility(cases.take(index), volatility), cases.model.spot[index])
-
     # The formula, moved to the same lower bound, gives the start and the first slope; or the answer itself.
-    everyone = np.arange(len(cases))
-    european = formula(everyone, np.full(len(cases), 1e-300))
-    start = np.sqrt(2 * np.abs(np.log(cases.model.spot / cases.contract.strike)) / cases.contract.maturity).clip(0.2, 2)
-    proxy = quote if cases.settings.method == "analytic" else quote - least + european
-    volatility, _ = _root(
-        formula, proxy, start, 0.4 * cases.model.spot * np.sqrt(cases.contract.maturity), 2e-16 * quote
-    )
-    vega = (formula(everyone, volatility * 1.0001) - formula(everyone, volatility)) / (1e-4 * volatility)
-    asked = cases.tolerance if cases.refines else None
-    if asked is not None and cases.settings.method == "integral":
-        cases = replace(cases, tolerance=np.minimum(asked, np.maximum(_WANTED * vega, 1e-10 * cases.contract.strike)))
-    if cases.settings.method != "analytic":
-
-        def method(index: np.ndarray, trial: np.ndarray) -> np.ndarray:
-            return price(at_volatility(cases.take(index), trial), frozenset())["price"]
-
-        slack = np.minimum(_WANTED * vega, cases.tolerance if cases.refines else np.inf) / 10
-        volatility, vega = _root(method, quote, volatility.clip(0.01, 3), vega, slack, 1e-8)
-    solution = price(at_volatility(cases, volatility), outputs - {"max_error"})
+    (discount, forward), strike = _discount_and_forward(cases), cases.contract.strike
+    root, asked = np.sqrt(cases.contract.maturity), cases.tolerance
+    deviation = np.minimum(implied_deviation((quote - least) / discount, forward, strike), _MOST * root)
+    volatility = deviation / root
+    vega = discount * strike * root * density(standardised(forward, strike, deviation))
+    if cases.settings.method == "analytic":
+        solution = price(at_volatility(cases, volatility), outputs)
+    else:
+        volatility = np.nan_to_num(volatility, nan=0.2).clip(0.01, 3)
+        if cases.settings.method == "integral":
+            volatility, vega = _track_boundary(cases, quote, volatility, vega)
+        if cases.settings.method in _SMOOTH:
+            cases = replace(cases, tolerance=np.minimum(0.9 * asked, np.fmax(_WANTED * vega, 1e-10 * strike)))
+        volatility, vega, solution = _search(cases, quote, volatility, vega, price)
+        if outputs:
+            solution = price(at_volatility(cases, volatility), outputs)
     miss = np.abs(solution["price"] - quote)
-    beyond = (volatility > 0.999 * VOLATILITY.maximum) & (solution["price"] < quote)
+    beyond = (volatility > 0.999 * _MOST) & (solution["price"] < quote)
     solution.flag(beyond, "no_solution", "market_price is above the upper bound set by volatility 10: check the quote")
-    doubt = (miss + np.nan_to_num(solution["error_estimate"])) / np.abs(vega)
+    doubt = (miss + np.fmax(solution["error_estimate"], 0.0)) / np.abs(vega)
     vague = np.flatnonzero(~(doubt <= _USELESS) & solution.has_status(OK))
     advice = "the price hardly depends on it here: use a smaller tolerance, or a quote nearer the money"
     solution.flag(
@@ -90,37 +106,45 @@ def _invert(
     solved = solution.has_status(OK, "inaccurate")
     for name, values in (("price", solution["price"]), ("implied_volatility", volatility)):
         solution.set(**{name: np.where(solved, values, np.nan)})
-    return solution if asked is None else solution.set(tolerance=asked)
+    return solution.set(tolerance=asked) if cases.refines else solution
 
 
-def _root(
-    value: Callable[[np.ndarray, np.ndarray], np.ndarray],
-    target: np.ndarray,
-    start: np.ndarray,
-    slope: np.ndarray,
-    slack: np.ndarray,
-    width: float = 1e-14,
+def _track_boundary(
+    cases: Options, quote: np.ndarray, volatility: np.ndarray, vega: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Where an increasing function meets its target, and its slope there: secants, kept in a bracket by bisection."""
-    point, slope = start.copy(), slope.copy()
-    low, high = np.zeros(len(point)), np.full(len(point), VOLATILITY.maximum, float)
-    before, missed_before, stride = np.full((3, len(point)), np.nan)
-    active = np.arange(len(point))
-    for _ in range(_MOST_ITERATIONS):
-        here = point[active]
-        missed = value(active, here) - target[active]
-        moved = here - before[active]
-        secant = (missed - missed_before[active]) / moved
-        slope[active] = np.where((np.abs(moved) > 1e3 * width * here) & (secant > 0), secant, slope[active])
-        low[active], high[active] = np.where(missed < 0, here, low[active]), np.where(missed < 0, high[active], here)
-        step = -missed / slope[active]
-        done = ~(np.abs(missed) > slack[active]) | (high[active] - low[active] < width * here)
-        done |= np.abs(step) < width * here / 10
-        middle = np.minimum((low[active] + high[active]) / 2, 2 * here)
-        sound = (here + step > low[active]) & (here + step < np.minimum(high[active], 2 * here))
-        sound &= ~(np.abs(step) > 0.5 * stride[active])
-        before[active], missed_before[active], stride[active] = here, missed, np.abs(moved)
-        point[active] = np.where(done, here, np.where(sound, here + step, middle))
-        if not len(active := active[~done]):
-            break
-    return point, slope
+    """Both, improved on a coarse boundary so far that one full solve mostly confirms them."""
+    from bspipe.methods.integral.american import has_boundary
+    from bspipe.methods.integral.tracking import TrackedPrices
+
+    at = np.flatnonzero(has_boundary(cases))
+    if len(at):
+        rough = TrackedPrices(at_volatility(cases, volatility).take(at))
+        slack = _WANTED * vega[at] / 2
+        volatility[at], vega[at] = increasing_root(rough, quote[at], volatility[at], vega[at], slack, 1e-6, _MOST)
+    return volatility, vega
+
+
+def _search(
+    cases: Options, quote: np.ndarray, start: np.ndarray, vega: np.ndarray, price: Solve[Options]
+) -> tuple[np.ndarray, np.ndarray, Solution]:
+    """The volatility by the method itself, with the vega and the solution there."""
+    rounds: list[tuple[np.ndarray, Solution]] = []
+
+    def value(index: np.ndarray, trial: np.ndarray) -> np.ndarray:
+        rounds.append((index, price(at_volatility(cases.take(index), trial), frozenset())))
+        return rounds[-1][1]["price"]
+
+    tracked = cases.settings.method == "integral"
+    slack = np.minimum(_WANTED * vega, cases.tolerance if cases.refines else np.inf) / (1 if tracked else 10)
+    volatility, vega = increasing_root(value, quote, start, vega, slack, 1e-8, _MOST)
+    solution, waiting = Solution(len(cases)), np.ones(len(cases), bool)
+    for index, found in reversed(rounds):
+        if len(last := np.flatnonzero(waiting[index])):
+            solution.absorb(index[last], found.take(last))
+        waiting[index] = False
+    if tracked:
+        # The vega is good to far better than a tenth, so the last small step needs no solve.
+        miss = np.where(np.abs(solution["price"] - quote) <= slack, solution["price"] - quote, 0.0)
+        volatility = np.where(miss == 0, volatility, volatility - miss / vega)
+        solution.set(price=solution["price"] - miss, error_estimate=solution["error_estimate"] + np.abs(miss) / 10)
+    return volatility, vega, solution

@@ -24,8 +24,8 @@ LEVELS = ((3, 4, 8), (5, 6, 14), (8, 9, 24), (12, 14, 40), (18, 22, 72), (27, 36
 _POWER = 3  # the time left is the Chebyshev variable to this power, which softens the τ ln τ at maturity
 _MOST_ITERATIONS = 40
 
-# The rows of `parameters[row, case]`.
-RATE, YIELD, DEVIATION, LOG_START, LOG_SPOT = range(5)
+# The rows of `markets[row, market]`, which are all that a boundary depends on.
+RATE, YIELD, DEVIATION, LOG_START = range(4)
 
 
 @dataclass(frozen=True)
@@ -69,9 +69,9 @@ def _prolongation(level: int) -> np.ndarray:
     return interpolation(LEVELS[level - 1][0], collocation(level).times)
 
 
-def first_guess(parameters: np.ndarray) -> np.ndarray:
+def first_guess(markets: np.ndarray) -> np.ndarray:
     """The short-time depth, bent over towards the perpetual boundary."""
-    rate, dividend_yield, deviation, start = parameters[:LOG_SPOT]
+    rate, dividend_yield, deviation, start = markets
     drift = rate - dividend_yield - deviation**2 / 2
     power = (drift + np.sqrt(drift**2 + 2 * rate * deviation**2)) / deviation**2
     perpetual = np.clip(start + np.log1p(1 / np.maximum(power, 1e-300)), 1e-300, 50)
@@ -91,59 +91,35 @@ def refined(depths: np.ndarray, level: int) -> np.ndarray:
     return np.where((fine.roots < coarse.roots[0])[:, None] | (found <= 0), early, found)
 
 
-def solve_boundary(
-    parameters: np.ndarray, depths: np.ndarray, level: int, settled: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """Improves `depths[node, case]` in place. Returns the early-exercise premium and Newton's last relative step."""
-    at = collocation(level)
-    found = np.empty((2, parameters.shape[1]))
-    _solve(
-        np.ascontiguousarray(parameters),
-        depths,
-        at.roots,
-        at.rule,
-        at.basis,
-        at.price_rule,
-        at.price_basis,
-        settled,
-        found,
-    )
-    return found[0], found[1]
+def solve_boundary(markets: np.ndarray, depths: np.ndarray, level: int, settled: float) -> np.ndarray:
+    """Improves `depths[node, market]` in place, and returns Newton's last relative step."""
+    at, moved = collocation(level), np.empty(markets.shape[1])
+    _solve(markets, depths, at.roots, at.rule, at.basis, settled, moved)
+    return moved
 
 
 @kernel
 def _solve(
-    parameters: np.ndarray,
+    markets: np.ndarray,
     depths: np.ndarray,
     roots: np.ndarray,
     rule: np.ndarray,
     basis: np.ndarray,
-    price_rule: np.ndarray,
-    price_basis: np.ndarray,
     settled: float,
-    found: np.ndarray,
+    last_steps: np.ndarray,
 ) -> None:
     n, points = basis.shape[:2]
     system = np.empty((n, n + 1, WIDTH))
-    state = np.empty((2, n, WIDTH))  # the depths and their squares
+    state = np.empty((2, n, WIDTH))
     weights = np.empty((n, points + 1, WIDTH))
-    slopes = np.empty((2, points, WIDTH))
+    slopes = np.empty((3, points, WIDTH))
     for lane in range(0, depths.shape[1], WIDTH):
-        rate, dividend_yield = load(parameters, (RATE, lane)), load(parameters, (YIELD, lane))
-        market = (rate, dividend_yield, load(parameters, (DEVIATION, lane)), load(parameters, (LOG_START, lane)))
-        for i in range(n):
-            depth = load(depths, (i, lane))
-            put(state, (0, i, 0), depth)
-            put(state, (1, i, 0), depth * depth)
-            time = roots[i] ** 2
-            for k in range(points):
-                put(weights, (i, k, 0), exp(dividend_yield * (-time * rule[0, k] ** 2)) * (time * rule[1, k]))
-            put(weights, (i, points, 0), exp(dividend_yield * -time))
+        market = take_up(markets, depths, lane, roots, rule, state, weights)
         moved = splat(1.0)
         for _ in range(_MOST_ITERATIONS):
             for i in range(n):
-                _linearise(system, state, weights, slopes, market, roots[i], rule, basis, i)
-            _eliminate(system)
+                linearise(system, state, weights, slopes, market, roots[i], rule, basis, i)
+            eliminate(system)
             busy, worst = moved > settled, splat(0.0)
             for i in range(n):
                 depth = get(state, (0, i, 0))
@@ -157,15 +133,51 @@ def _solve(
                 break
         for i in range(n):
             store(depths, (i, lane), get(state, (0, i, 0)))
-        store(found, (0, lane), _premium(state, market, load(parameters, (LOG_SPOT, lane)), price_rule, price_basis))
-        store(found, (1, lane), moved)
+        store(last_steps, lane, moved)
 
 
 Market = tuple[Lanes, Lanes, Lanes, Lanes]
 
 
 @inlined
-def _linearise(
+def take_up(
+    markets: np.ndarray,
+    depths: np.ndarray,
+    lane: int,
+    roots: np.ndarray,
+    rule: np.ndarray,
+    state: np.ndarray,
+    weights: np.ndarray,
+) -> Market:
+    """Fills `state` with the depths and their squares, and `weights` with e^(-qs) ds and, last, e^(-qτ)."""
+    dividend_yield, points = load(markets, (YIELD, lane)), rule.shape[1]
+    for i in range(len(roots)):
+        depth = load(depths, (i, lane))
+        put(state, (0, i, 0), depth)
+        put(state, (1, i, 0), depth * depth)
+        time = roots[i] ** 2
+        for k in range(points):
+            put(weights, (i, k, 0), exp(dividend_yield * (-time * rule[0, k] ** 2)) * (time * rule[1, k]))
+        put(weights, (i, points, 0), exp(dividend_yield * -time))
+    return (
+        load(markets, (RATE, lane)),
+        dividend_yield,
+        load(markets, (DEVIATION, lane)),
+        load(markets, (LOG_START, lane)),
+    )
+
+
+@inlined
+def between_nodes(weights: np.ndarray, values: np.ndarray) -> Lanes:
+    """`values[node, :]` interpolated."""
+    total = splat(0.0)
+    for j in range(len(weights)):
+        total += weights[j] * get(values, (j, 0))
+    return total
+
+
+@inlined
+def linearise(
     system: np.ndarray,
     state: np.ndarray,
     weights: np.ndarray,
@@ -175,8 +187,8 @@ def _linearise(
     rule: np.ndarray,
     basis: np.ndarray,
     i: int,
-) -> None:
-    """Row i of Newton's system for ln(left) = ln(right). A negative yield's term goes over to the right."""
+) -> Lanes:
+    """Row i of Newton's system for ln(left) = ln(right), and 1 / left. A negative yield's term goes to the right."""
     rate, dividend_yield, deviation, start = market
     n, points = basis.shape[:2]
     gained, lost = maximum(dividend_yield, 0.0), maximum(-dividend_yield, 0.0)
@@ -185,22 +197,26 @@ def _linearise(
     density, chance = normal((start - depth) * inverse + drift)
     left, right = get(weights, (i, points, 0)) * chance, splat(0.0)
     left_own, right_own = -get(weights, (i, points, 0)) * density * inverse, splat(0.0)
+    # Short loops, as the processor overlaps only a few turns of a long chain.
     for k in range(points):
-        square = splat(0.0)
-        for j in range(n):
-            square += basis[i, k, j] * get(state, (1, j, 0))
+        square = between_nodes(basis[i, k], state[1])
         earlier = sqrt(maximum(square, 1e-300))
+        put(slopes, (0, k, 0), earlier)
+        put(slopes, (1, k, 0), where(square > 1e-6 * get(state, (1, 0, 0)), 1.0 / earlier, 0.0))
+    for k in range(points):
+        put(slopes, (2, k, 0), rate * exp(get(slopes, (0, k, 0)) - start))
+    for k in range(points):
+        earlier, per_square, earned = get(slopes, (0, k, 0)), get(slopes, (1, k, 0)), get(slopes, (2, k, 0))
         narrow = inverse * (1 / rule[0, k])
         score = (earlier - depth) * narrow + drift * rule[0, k]
         density, chance = normal(score)
         weight = get(weights, (i, k, 0))
-        peak, earned = weight * density * narrow, rate * exp(earlier - start)
+        peak = weight * density * narrow
         left += gained * weight * chance
         right += lost * weight * chance + (earned - dividend_yield) * peak
         right_slope = peak * (lost - (earned - dividend_yield) * score * narrow)
         left_own -= gained * peak
         right_own -= right_slope
-        per_square = where(square > 1e-6 * get(state, (1, 0, 0)), 1.0 / earlier, 0.0)
         put(slopes, (0, k, 0), gained * peak * per_square)
         put(slopes, (1, k, 0), (right_slope + earned * peak) * per_square)
     left, right = 1.0 / maximum(left, 1e-290), 1.0 / maximum(right, 1e-290)
@@ -213,39 +229,24 @@ def _linearise(
         put(system, (i, j, 0), entry * get(state, (0, j, 0)))
     put(system, (i, i, 0), get(system, (i, i, 0)) + left_own * left - right_own * right)
     put(system, (i, n, 0), log(left) - log(right))
+    return left
 
 
 @inlined
-def _eliminate(system: np.ndarray) -> None:
-    """Gauss, leaving the solution in the last column. A Volterra equation is nearly triangular: no pivoting."""
-    n = len(system)
+def eliminate(system: np.ndarray) -> None:
+    """Gauss, leaving solutions in the right-hand columns. A Volterra equation is nearly triangular: no pivoting."""
+    n, columns = system.shape[:2]
     for i in range(n):
         inverse = 1.0 / get(system, (i, i, 0))
-        for j in range(i + 1, n + 1):
+        for j in range(i + 1, columns):
             put(system, (i, j, 0), get(system, (i, j, 0)) * inverse)
         for row in range(i + 1, n):
             factor = get(system, (row, i, 0))
-            for j in range(i + 1, n + 1):
+            for j in range(i + 1, columns):
                 put(system, (row, j, 0), get(system, (row, j, 0)) - factor * get(system, (i, j, 0)))
-    for i in range(n - 2, -1, -1):
-        value = get(system, (i, n, 0))
-        for j in range(i + 1, n):
-            value -= get(system, (i, j, 0)) * get(system, (j, n, 0))
-        put(system, (i, n, 0), value)
-
-
-@inlined
-def _premium(state: np.ndarray, market: Market, spot: Lanes, rule: np.ndarray, basis: np.ndarray) -> Lanes:
-    rate, dividend_yield, deviation, start = market
-    inverse = 1.0 / deviation
-    drift = (rate - dividend_yield) * inverse + 0.5 * deviation
-    total = splat(0.0)
-    for k in range(len(basis)):
-        square = splat(0.0)
-        for j in range(basis.shape[1]):
-            square += basis[k, j] * get(state, (1, j, 0))
-        root = rule[0, k]
-        score = (spot - start + sqrt(maximum(square, 0.0))) * inverse * (1 / root) + drift * root
-        cash = rate * exp(rate * -(root * root)) * normal(deviation * root - score)[1]
-        total += rule[1, k] * (cash - dividend_yield * exp(spot - dividend_yield * (root * root)) * normal(-score)[1])
-    return total
+    for column in range(n, columns):
+        for i in range(n - 2, -1, -1):
+            value = get(system, (i, column, 0))
+            for j in range(i + 1, n):
+                value -= get(system, (i, j, 0)) * get(system, (j, column, 0))
+            put(system, (i, column, 0), value)
