@@ -33,6 +33,8 @@ def test_page(page, project):
     shutil.copy(ROOT / "examples/crank_nicolson/solver.py", project.folder)
     for table in blocks(page, "csv"):
         (project.folder / "book.csv").write_text(table)
+    for name, table in re.findall(r"```csv (\S+)\n(.*?)```", text, re.S):
+        (project.folder / name).write_text(table)
     for config in blocks(page, "yaml"):
         project.write(config).solve()
         assert set(bspipe.load(project.results, project.plan()[0].study.name)["status"]) == {"ok"}

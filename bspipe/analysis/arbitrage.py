@@ -1,4 +1,4 @@
-"""Quotes of one chain that allow arbitrage under any model. The quote that is marked is the one to sell."""
+"""Quotes of one chain that allow arbitrage under any model. Among several, the one to sell is marked."""
 
 from collections.abc import Iterator
 
@@ -55,8 +55,8 @@ def arbitrage(study: StudyView) -> pa.Table | None:
     wanted &= np.isnan(numbers(results, "exercise_start"))
     if wanted.sum() < 2:
         return None
-    outside = wanted & _is(results, "status", "no_solution") & _says(results, "bound")
-    found = [("bounds", np.flatnonzero(outside), np.full(outside.sum(), np.nan))]
+    outside = wanted & _is(results, "status", "no_solution")
+    found = list(_beyond_bounds(results, np.flatnonzero(outside), quotes))
     noise = numbers(results, "error_estimate") if axes else np.zeros(len(results))
     if (rows := np.flatnonzero(wanted & ~outside)).size:
         found += _breaches(_chains(study, results, rows, quotes[rows], np.nan_to_num(noise[rows])))
@@ -76,8 +76,13 @@ def _is(results: pa.Table, name: str, *values: str) -> np.ndarray:
     return np.asarray(pc.is_in(results[name], pa.array(values)))
 
 
-def _says(results: pa.Table, word: str) -> np.ndarray:
-    return np.asarray(pc.match_substring(results["message"], word).fill_null(False))
+def _beyond_bounds(results: pa.Table, rows: np.ndarray, quotes: np.ndarray) -> Breaches:
+    """Of quotes that no volatility fits. One that is on its bound, such as an intrinsic value, gives nothing away."""
+    named = pc.extract_regex(results["message"].take(rows), r"(?:lower|upper) bound (?P<bound>\d[\d.e+-]*)")
+    bounds = pc.struct_field(named, "bound").cast(pa.float64()).to_numpy()
+    excess = np.abs(quotes[rows] - bounds)
+    broken = excess > 10 * _ROUND_OFF * np.fmax(bounds, numbers(results, "strike")[rows])
+    yield "bounds", rows[broken], excess[broken]
 
 
 def _chains(

@@ -66,14 +66,12 @@ def difference_tables(study: StudyView) -> Iterator[Table]:
 def arbitrage_tables(study: StudyView) -> Iterator[Table]:
     if (found := study.frame("arbitrage")).empty:
         return
-    found = found.sort_values("excess", ascending=False, na_position="first", kind="stable").set_index("row")
+    found = found.sort_values("excess", ascending=False, kind="stable").set_index("row")
     results = study.results.loc[found.index]
     quotes = results.get("market_price", results["price"]).fillna(results["price"])
     fields = {"market_price": quotes.to_numpy(), "rule": found["rule"], "the_quote": found["rule"].map(MEANINGS)}
     rows = _named(study, pd.DataFrame(fields | {"excess": found["excess"]}))
-    note = (
-        "Each quote is the one to sell, and the excess is what that gains. A price between bid and ask may not trade."
-    )
+    note = "The excess is what trading on the rule would gain. A price between bid and ask may not trade."
     table = table_of("arbitrage", "Quotes that allow arbitrage", note, rows, list(rows))
     _rewrite(
         table,

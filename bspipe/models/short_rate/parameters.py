@@ -39,7 +39,7 @@ _KEYS = (
         minimum=-100,
         maximum=100,
     ),
-    rate_key("zero_curve", "curve", "Zero rates for the fitted models. Forward rates are flat between its times."),
+    rate_key("zero_curve", "curve", "Zero rates, for a fitted model or in place of `rate`."),
     rate_key("rate_spread", "number", "Added to the short rate in discounting. Left out: none."),
 )
 
