@@ -1,5 +1,6 @@
 """What a solve costs, apart from the millisecond of Python around it."""
 
+import math
 import time
 
 import numpy as np
@@ -12,8 +13,8 @@ from bspipe.pricing.dispatch import solve_batch
 _LANES = 8  # cases that a mesh's kernel solves at once
 _BRIEF = 0.01  # seconds, under which Python's share of a solve matters
 _LONG = 0.5  # seconds, over which a solve is not repeated even to fill the lanes
-_WORK = 1.5e6  # node-steps that outweigh the noise of the clock
-_MOST_COPIES = 256
+_SIGNAL = 0.003  # seconds that the copies must add, to outweigh the noise of the clock
+_MOST_COPIES = 4096
 
 
 def marginal_seconds(cases: Batch, solution: Solution, outputs: frozenset[str], spent: float) -> float:
@@ -29,23 +30,24 @@ def marginal_seconds(cases: Batch, solution: Solution, outputs: frozenset[str], 
     base = _timed(cases, few, outputs)
     if base > _BRIEF:
         return base / few
-    work = np.mean(solution["node_steps"]) * (5 if outputs else 1)
-    if np.isfinite(work):
-        rounds = int(np.clip(_WORK / (work * few), 1, max(1, _MOST_COPIES // few)))
-    else:
-        rounds = int(np.clip(_BRIEF * 1e-3 / base**2, 1, 16))
-    many = few * (1 + rounds)
-    whole = _timed(cases, many, outputs)
+    many, whole = few, base
+    while whole < base + _SIGNAL and many < _MOST_COPIES:
+        # Aim a little past the signal, by the slope so far; at first, as if most of the time were Python's.
+        slope = max(whole - base, _SIGNAL / 16) if many > few else base / 8
+        many = few * math.ceil(min(many * max(2, 1.3 * _SIGNAL / slope), _MOST_COPIES) / few + 0.5)
+        whole = _timed(cases, many, outputs, again=False)
+    if many == few:
+        return base / few
     # The clock's noise can swallow a small difference, or make it up.
     return float(np.clip((whole - base) / (many - few), whole / many / 5, whole / many))
 
 
-def _timed(cases: Batch, count: int, outputs: frozenset[str]) -> float:
+def _timed(cases: Batch, count: int, outputs: frozenset[str], again: bool = True) -> float:
     copies = cases.take(np.arange(count) % len(cases))
     if "volatility" in copies:  # copies that were equal could share their work
         copies = copies.replace(volatility=copies["volatility"] * (1 + 1e-9 * np.arange(count)))
     best = np.inf
-    for _ in range(2):
+    for _ in range(1 + again):
         start = time.thread_time()
         solve_batch(copies, outputs)
         if (best := min(best, time.thread_time() - start)) > _BRIEF / 3:

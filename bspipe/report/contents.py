@@ -20,7 +20,6 @@ from bspipe.report.tables import Table, attention_tables, result_tables
 
 # In the order of the page. Figures of one section are shown together, where the first of them comes.
 PARTS: tuple[Callable[[StudyView], Iterable[Drawn | Table]], ...] = (
-    expectation_tables,
     attention_tables,
     profit_figures,
     total_tables,
@@ -34,6 +33,7 @@ PARTS: tuple[Callable[[StudyView], Iterable[Drawn | Table]], ...] = (
     map_figures,
     path_figures,
     sweep_figures,
+    expectation_tables,
     ladder_tables,
     result_tables,
 )

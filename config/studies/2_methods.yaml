@@ -87,7 +87,7 @@ studies:
       with a control: {antithetic: true, control_variate: true}
       Sobol: {sampler: sobol, expect: {observed_order: {from: 0.7}}}
     refine:
-      paths: [1024, 4096, 16384, 65536]
+      paths: [8192, 32768, 131072]
     outputs: [sample_paths]
     expect: {status: ok, verdict: converging, observed_order: {from: 0.4, to: 0.6}}
 
