@@ -12,6 +12,7 @@ from bspipe.analysis.findings import Finding
 from bspipe.analysis.view import StudyView
 from bspipe.analysis.wording import is_missing, plain, shortened
 from bspipe.cases.errors import listed
+from bspipe.cases.settings import GREEK_REFERENCES
 from bspipe.studies.expect import Expectation, of_a_ladder
 
 _LADDERS_OWN = ("verdict", "observed_order", "extrapolated")
@@ -68,8 +69,8 @@ class _Finest:
         """Where the results have a value it stands: a solve's own error estimate comes before its ladder's."""
         if values.isna().all():
             values = self.column(measure if column == "value" else column if measure == "price" else "")
-        if column == "error":
-            values = values.fillna(self.column(measure) - self.column(f"{measure}_reference"))
+        if column == "error" and measure in GREEK_REFERENCES:
+            values = self.column(measure) - self.column(GREEK_REFERENCES[measure][0])
         if not self.study.refined:
             return values
         on_ladders = values.index.isin(self.climbing["row"])

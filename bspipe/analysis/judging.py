@@ -66,9 +66,9 @@ def judge(record: dict[str, Any], tables: dict[str, pa.Table]) -> dict[str, Any]
     for name, derive in DERIVED.items():
         if (table := derive(study)) is not None:
             tables[name] = table
-    tables["results"] = tables["results"].drop_columns(WORKING_COLUMNS.keys() & study.columns("results"))
     record["expectations"] = judge_expectations(study)
     found = worst_first(finding for judged in JUDGES for finding in judged(study))
+    tables["results"] = tables["results"].drop_columns(WORKING_COLUMNS.keys() & study.columns("results"))
     return {
         "priced": priced(study),
         "solved": solved_how(study),

@@ -12,6 +12,7 @@ from bspipe.analysis.trouble import Trouble
 from bspipe.analysis.view import StudyView
 from bspipe.analysis.wording import small
 from bspipe.cases.errors import listed
+from bspipe.cases.settings import GREEK_REFERENCES
 from bspipe.pricing.vocabulary import KEYS, SETTING_NAMES
 
 _UNITS = {
@@ -30,7 +31,6 @@ _RINGING = (
 def symptoms_cause(trouble: Trouble) -> str:
     """A clause with the cause, a colon and the remedy."""
     row, price = trouble.finest, trouble.verdict_of("price")
-    levels = trouble.orders[trouble.orders["measure"] == trouble.measure].dropna(subset="value")
     prices = trouble.orders[trouble.orders["measure"] == "price"].dropna(subset="value")
     if price == "diverging":
         return "the time steps are unstable, as explicit ones are on a fine mesh: take more, or implicit ones"
@@ -38,7 +38,7 @@ def symptoms_cause(trouble: Trouble) -> str:
         return str(row.get("message")).rstrip(".")
     if price == "stalled" and (mistake := mistake_behind(_whole(trouble.rows.iloc[-1]), *_limit(prices["value"]))):
         return f"its limit is our price if {mistake}"
-    if trouble.measure != "price" and price != "stalled" and (unit := _wrong_unit(trouble.measure, levels, row)):
+    if trouble.measure != "price" and price != "stalled" and (unit := _wrong_unit(trouble.measure, row)):
         return f"the solver's {trouble.measure} {unit}"
     if price != "stalled" and trouble.verdict_of("gamma") == "diverging":
         return _RINGING.format("kink" if row.get("product") == "vanilla" else "jump")
@@ -112,15 +112,22 @@ def _limit(values: pd.Series) -> tuple[float, float]:
     return values.iloc[-1], abs(changes[-1]) if len(changes) else 0.0
 
 
-def _wrong_unit(measure: str, levels: pd.DataFrame, row: dict[str, Any]) -> str | None:
-    if levels.empty or not (truth := levels["value"].iloc[-1] - levels["error"].iloc[-1]):
+def _wrong_unit(greek: str, row: dict[str, Any]) -> str | None:
+    if greek not in GREEK_REFERENCES or not (truth := row.get(GREEK_REFERENCES[greek][0])) or greek not in row:
         return None
-    units = _UNITS | (
-        {row["spot"]: "is per unit of ln S: divide it by the spot"} if measure == "delta" and "spot" in row else {}
-    )
-    units |= {-factor: f"{text}, and turn its sign round" for factor, text in _UNITS.items() if factor > 0}
-    ratio = levels["value"].iloc[-1] / truth
-    return next((text for factor, text in units.items() if factor != 1 and abs(ratio / factor - 1) < 0.01), None)
+    units = _UNITS | {-factor: f"{text}, and turn its sign round" for factor, text in _UNITS.items() if factor > 0}
+    if greek == "delta" and row.get("spot", 0) > 2:
+        units[row["spot"]] = "is per unit of ln S: divide it by the spot"
+    return next((text for factor, text in units.items() if abs(row[greek] / truth / factor - 1) < 0.01), None)
+
+
+def _stray_greeks(name: str, rows: pd.DataFrame) -> Iterator[Finding]:
+    for greek, (reference, _) in GREEK_REFERENCES.items():
+        errors = (rows[greek] - rows[reference]).abs() if reference in rows else pd.Series()
+        if errors.notna().any() and errors.max() > _FAR * rows[reference].abs().max():
+            unit = _wrong_unit(greek, _whole(rows.loc[errors.idxmax()]))
+            far = f"The {greek} of solver {name} is up to {small(errors.max())} from the reference"
+            yield Finding(f"{far}. It {unit}." if unit else f"{far}.")
 
 
 def solver_findings(study: StudyView) -> Iterator[Finding]:
@@ -137,6 +144,7 @@ def solver_findings(study: StudyView) -> Iterator[Finding]:
                 yield Finding(f"{far}. It gives our price if {mistake}.")
             elif abs(worst["error"]) > _FAR * rows["reference"].abs().max() and "error" not in expected:
                 yield Finding(f"{far}, and nothing judges that: add refine, or a bound on error under expect.")
+        yield from _stray_greeks(name, rows)
         ignored = solver["not_taken"]
         if contract := [key for key in ignored if key in KEYS.keys() - SETTING_NAMES]:
             them = "it is" if len(contract) == 1 else "they are"

@@ -29,7 +29,7 @@ def default_tolerance(cases: Batch) -> np.ndarray:
 def seconds(cases: Batch, outputs: frozenset[str], fine_reference: bool) -> np.ndarray:
     if cases["method"] not in METHODS:  # a user's solver: taken to be numpy in a loop over time
         nodes = cases.numbers("space_steps", 100.0).astype(float) + cases.numbers("paths", 0)
-        return np.minimum(0.01 + (2e-5 + 5e-8 * nodes) * cases.numbers("time_steps", 1), _LONGEST_GUESS)
+        return np.minimum(3e-3 + (2e-5 + 5e-8 * nodes) * cases.numbers("time_steps", 1), _LONGEST_GUESS)
     method, plane = cases["method"], is_on_a_plane(cases)
     events = 1 + sum(cases[name].shape[1] for name in cases.values if name in KEYS and KEYS[name].type == "times")
     events = events + cases.numbers("coupon_frequency", 0) * cases["maturity"]

@@ -76,6 +76,12 @@ def test_steps_swept_apart_tell_the_direction_of_a_flaw(project, root):
     assert "(the time steps are implicit, undamped or one short)" in text and "not refined" not in text
 
 
+def test_one_solve_shows_a_greek_in_the_wrong_unit(project, root):
+    case = f"{BASE}, method: mine, flaw: delta_in_log_spot, space_steps: 400, time_steps: 40"
+    text = findings(project, root, f"base: {{{case}}}, expect: {{gamma_error: 1e-4, delta_error: 1e-3}}")
+    assert text.startswith("Expected delta_error") and "divide it by the spot" in text and "gamma" not in text
+
+
 def test_one_solve_can_name_a_mistake_and_names_each_that_fits(project, root):
     case = f"{BASE.replace('0.01', '0.02')}, method: mine, flaw: wrong_drift, space_steps: 800, time_steps: 80"
     text = findings(project, root, f"base: {{{case}}}")

@@ -83,6 +83,7 @@ class Host:
 
     def _next_reply(self, child: Child) -> Reply:
         self._served += 1
+        found: dict[str, Any]
         try:
             line = child.read_line(time.monotonic() + self.solver.timeout)
             found = json.loads(line) if line else {"cause": child.ending(), "lost": True}
