@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bspipe.cases.settings import first
+from bspipe.cases.settings import Settings, first
 from bspipe.contracts.option import Barriers, Option
 from bspipe.methods.bumping import at_spot, central_difference, with_rate_moved, with_volatility_moved
 from bspipe.methods.certain import after_certain_cases
 from bspipe.methods.families import event_schedules, exercises_early
 from bspipe.methods.monte_carlo.estimation import Price, simulate_cases
-from bspipe.methods.monte_carlo.sampling import REPLICATES, Stream
+from bspipe.methods.monte_carlo.sampling import Stream
 from bspipe.methods.monte_carlo.simulation import (
     EXERCISE_STEPS,
     Chance,
@@ -30,9 +30,11 @@ from bspipe.numerics.timeline import SAME_TIME
 
 General = Problem[Option, Dynamics]
 
-_FIRST_STEPS, _MOST_STEPS = 16, 1024
-_PILOT_PATHS, _MOST_PILOT_DRAWS = 2**13, 2**24
-_BIAS_SHARE = 0.5  # of the tolerance
+_FIRST_STEPS, _MOST_STEPS = 32, 1024
+_PILOT_PATHS, _MOST_PILOT_STEPS, _PILOT_STREAM = 2**12, 2**22, 1000
+_SPLIT = 4
+_MARGIN = 1.5  # for an order a little below 1
+_BIAS_SHARE = 0.35  # of the tolerance
 
 
 @dataclass(frozen=True)
@@ -62,40 +64,48 @@ def _solve_one(case: General, outputs: frozenset[str]) -> Solution:
 
 
 def _piloted(case: General) -> Stepped:
-    """A first-order bias is twice the change that halving the steps makes, on the same paths and without exercise."""
+    """The steps, if they are not given, are the fewest whose bias is a small share of the tolerance."""
     option, settings = case.contract, case.settings
     exact = case.model.steps_exactly and not option.watched
-    steps = EXERCISE_STEPS if option.american else 1 if exact else _FIRST_STEPS
+    steps = first(settings.time_steps, EXERCISE_STEPS if option.american else 1 if exact else _FIRST_STEPS)
     stepped = Stepped(option, case.model, settings, case.tolerance, steps)
     if exact:
         return stepped
-    allowed, paths = _BIAS_SHARE * case.tolerance[0], _PILOT_PATHS
-    if not case.refines:
-        allowed, paths = np.inf, int(np.clip(first(settings.paths, 0) // 2, 2**10, 2**16))
+    for _ in range(2):
+        tried = max(stepped.steps // (2 * _SPLIT), min(stepped.steps, _FIRST_STEPS // _SPLIT))
+        per_step = _bias_of_one_step(stepped, tried)
+        if settings.time_steps is None and case.refines:
+            needed = per_step / (_BIAS_SHARE * case.tolerance[0])
+            stepped = replace(stepped, steps=int(np.clip(np.ceil(needed), steps, _MOST_STEPS)))
+        if stepped.steps <= 4 * _SPLIT * tried:  # further from the pilot, the first order is not trusted
+            break
+    return replace(stepped, bias=per_step / len(_times(stepped)))
+
+
+def _bias_of_one_step(case: Stepped, steps: int) -> float:
+    """A bound on the bias times the steps, from what splitting each step changes on the same paths, held to maturity.
+
+    Long steps show the bias above the noise at less cost than the run's own would.
+    """
+    times = path_times(replace(case, settings=Settings()), steps, *event_schedules(case))
+    split = (times[:, None] - np.diff(times, prepend=0)[:, None] * np.arange(_SPLIT)[::-1] / _SPLIT).ravel()
+    coarse, fine, samples = Stepper(case.model, times), Stepper(case.model, split), []
+    stream, count = Stream(first(case.settings.seed, 0), _PILOT_STREAM, split, fine.factors), _PILOT_PATHS
     while True:
-        change, blur, draws = _halving(stepped, paths)
-        if 2 * (change + blur) <= allowed or 2 * draws > _MOST_PILOT_DRAWS:
-            break
-        if change < 2 * blur:
-            paths *= 4
-        elif settings.time_steps is None and stepped.steps < _MOST_STEPS:
-            stepped = replace(stepped, steps=2 * stepped.steps)
-        else:
-            break
-    return replace(stepped, bias=2 * (change + blur))
-
-
-def _halving(case: Stepped, paths: int) -> tuple[float, float, int]:
-    """The size of the mean change, its standard error, and the paths' steps that it took."""
-    times = _times(case)
-    halved = np.column_stack([times - np.diff(times, prepend=0) / 2, times]).ravel()
-    coarse, fine, changes = Stepper(case.model, times), Stepper(case.model, halved), []
-    for normals in Stream(first(case.settings.seed, 0), REPLICATES + 1, halved, fine.factors).blocks(paths):
-        noise, jumps = fine.shocks(normals)
-        joined = coarse((noise[::2] + noise[1::2]) / np.sqrt(2), jumps[::2] + jumps[1::2])
-        changes.append(_cash(case, fine, fine(noise, jumps)) - _cash(case, coarse, joined))
-    change = np.concatenate(changes)
-    return abs(float(change.mean())), float(change.std() / np.sqrt(paths)), paths * len(halved)
+        for normals in stream.blocks(count):
+            noise, jumps = fine.shocks(normals)
+            joined = (
+                part.reshape(len(times), _SPLIT, *part.shape[1:]).sum(axis=1)
+                for part in (noise / np.sqrt(_SPLIT), jumps)
+            )
+            short, long = fine(noise, jumps), coarse(*joined)
+            samples.append([_cash(case, fine, short) - _cash(case, coarse, long), short.martingale - long.martingale])
+        change, control = np.hstack(samples)
+        change = change - control * (change @ control) / (control @ control + 1e-20)
+        count, blur = len(change), 2 * change.std() / np.sqrt(len(change))
+        wanted = case.tolerance[0] if case.refines else 2 * change.std() / np.sqrt(first(case.settings.paths, 0) / 4)
+        if blur < max(abs(change.mean()), wanted) or 2 * count * len(split) > _MOST_PILOT_STEPS:
+            return float(_MARGIN * (abs(change.mean()) + blur) * len(split) / (_SPLIT - 1))
 
 
 def _times(case: Stepped) -> np.ndarray:
