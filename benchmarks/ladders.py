@@ -9,6 +9,7 @@ import pyarrow as pa
 import bspipe
 from bspipe.analysis.ladders import Varied
 from bspipe.analysis.orders import SOUND, orders
+from bspipe.cases.settings import GREEK_REFERENCES
 from bspipe.pricing.checking import check_cases
 from bspipe.pricing.columns import results_table
 from bspipe.pricing.solving import solve_checked
@@ -24,7 +25,7 @@ CONTRACTS = {
 }
 GOOD = {
     "default": {},
-    "rannacher": {"scheme": "rannacher"},
+    "tr_bdf2": {"scheme": "tr_bdf2"},
     "implicit": {"scheme": "implicit"},
     "elements": {"method": "fem"},
     "leisen_reimer": {"method": "tree"},
@@ -35,6 +36,7 @@ SPOILT = {
     "short domain": {"s_max": 150.0},
     "no smoothing": {"smoothing": False, "mesh": "uniform"},
     "undamped": {"scheme": "crank_nicolson"},
+    "rannacher": {"scheme": "rannacher"},  # its gamma rings behind an exercise boundary
     "crr": {"method": "tree", "tree": "crr"},
 }
 
@@ -61,7 +63,7 @@ def _draws(each: int, seed: int) -> Iterator[pd.DataFrame]:
 
 
 def solved_ladders(each: int, seed: int = 1) -> pd.DataFrame:
-    """200 × `each` ladders. `true_price` and its like come from a closed form or the integral equation."""
+    """220 × `each` ladders. `true_price` and its like come from a closed form or the integral equation."""
     rows, greeks = pd.concat(_draws(each, seed), ignore_index=True), frozenset({"greeks"})
     labels = rows[["series", "level"]]
     cases = rows.drop(columns=list(labels))
@@ -73,6 +75,9 @@ def solved_ladders(each: int, seed: int = 1) -> pd.DataFrame:
     truth = bspipe.price_many(contracts, outputs=["greeks"], tolerance=1e-7, threads=1).reindex(
         rows.index, method="ffill"
     )
+    for name in GREEKS:
+        reference, blur = GREEK_REFERENCES[name]
+        results[reference], results[blur] = truth[name], 1e-6 * truth[name].abs()
     return results.join(truth[["price", *GREEKS, "error_estimate"]].add_prefix("true_"))
 
 

@@ -29,6 +29,11 @@ def ladder_findings(study: StudyView) -> Iterator[Finding]:
     yield from _repeats(study)
 
 
+def main_measure(study: StudyView) -> str:
+    """A quote fixes the price, and it is the volatility that converges."""
+    return "implied_volatility" if (study.orders["measure"] == "implied_volatility").any() else "price"
+
+
 def judged_ladders(study: StudyView) -> pd.DataFrame:
     """The finest level of each ladder that counts, per measure. `state` is its verdict, or slow."""
     orders = study.orders[study.orders["decisive"]]
@@ -113,7 +118,7 @@ def _symptom(trouble: Trouble) -> str:
 
 
 def _sound(study: StudyView, judged: pd.DataFrame, troubled: pd.DataFrame) -> Iterator[Finding]:
-    main = study.quantity
+    main = main_measure(study)
     sound = judged[judged["state"].isin(SOUND)]
     prices = sound[sound["measure"] == main]
     tone = "note" if len(troubled) else "good"
@@ -199,7 +204,7 @@ def is_uneven(tops: pd.DataFrame) -> bool:
 
 def _untold(study: StudyView, judged: pd.DataFrame) -> Iterator[Finding]:
     """What the ladders cannot tell."""
-    unjudged = judged[judged["state"].isna() & ((judged["measure"] != "price") | (study.quantity == "price"))]
+    unjudged = judged[judged["state"].isna() & ((judged["measure"] != "price") | (main_measure(study) == "price"))]
     if len(unjudged) == len(judged) and not study.orders["ladder"].duplicated().any():
         yield Finding("No two rows solve the same case at different steps, so there is no ladder to judge.")
     elif len(unjudged):

@@ -66,7 +66,8 @@ def measures(results: pa.Table) -> Iterator[Measure]:
     yield Measure(
         "price", price, error, blur, own, round_off, _NEGLIGIBLE * scale, _DOMAIN * scale * on_a_mesh(results)
     )
-    if np.isfinite(implied := numbers(results, "implied_volatility")).any():
+    implied = np.where(np.isfinite(numbers(results, "market_price")), numbers(results, "implied_volatility"), np.nan)
+    if np.isfinite(implied).any():
         yield Measure("implied_volatility", implied, *[unknown] * 3, 1e-10 * implied, 1e-5 * implied)
     spot = np.nan_to_num(_spot(results), nan=1.0).clip(1e-300)
     for name, value, own in _greeks(results):

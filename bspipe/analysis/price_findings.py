@@ -32,18 +32,24 @@ def is_independent(rows: pd.DataFrame) -> pd.Series:
     return rows["reference"].notna() & (method != reference)
 
 
-def value_findings(study: StudyView) -> Iterator[Finding]:
-    rows = study.finest
-    if rows.empty:
-        return
-    quantity = study.quantity
-    contracts = study.contracts(rows) if len(rows) <= 100 else None
-    if contracts is None or contracts.nunique() > _FEW or quantity != "price":
+def _few_contracts(study: StudyView) -> pd.Series | None:
+    """Which contract each finest row prices, if they are few enough to tell one by one."""
+    contracts = study.contracts(study.finest) if len(study.finest) <= 100 and study.quantity == "price" else None
+    return contracts if contracts is not None and contracts.nunique() <= _FEW else None
+
+
+def _range(study: StudyView) -> Iterator[Finding]:
+    rows, quantity = study.finest, study.quantity
+    if len(rows) and _few_contracts(study) is None:
         ends = np.array([rows[quantity].min(), rows[quantity].max()])
         low, high = (plain(end, 5) for end in np.where(np.abs(ends) < 1e-12 * ends[1], 0, ends).tolist())
-        count = len(rows) if contracts is None else contracts.nunique()
         extent = f"is {low}" if low == high else f"runs from {low} to {high}"
-        yield Finding(f"The {words(quantity)} {extent}" + (f" over {count:,} cases." if count > 1 else "."))
+        yield Finding(f"The {words(quantity)} {extent}.")
+
+
+def value_findings(study: StudyView) -> Iterator[Finding]:
+    rows = study.finest
+    if rows.empty or (contracts := _few_contracts(study)) is None:
         return
     for _, alike in rows.groupby(contracts, sort=False):
         row = alike.loc[alike["error_estimate"].fillna(np.inf).idxmin()]
@@ -51,17 +57,19 @@ def value_findings(study: StudyView) -> Iterator[Finding]:
             row = alike.loc[alike["error"].abs().idxmin()]
         label = (study.label if alike["series"].nunique() == 1 else study.case_label)(row, most=100)
         whose = f", by {row['series']}" if alike["series"].nunique() > 1 else ""
-        yield Finding(_best_value(row, f" for {label}" if label and contracts.nunique() > 1 else "", whose))
+        yield Finding(
+            _best_value(row, bool(study.refined), f" for {label}" if label and contracts.nunique() > 1 else "", whose)
+        )
 
 
-def _best_value(row: Any, label: str, whose: str) -> str:
-    limit, bar, error = row.get("extrapolated"), row["error_estimate"], row["error"]
+def _best_value(row: Any, on_a_ladder: bool, label: str, whose: str) -> str:
+    limit, bar, error = row["extrapolated"] if on_a_ladder else None, row["error_estimate"], row["error"]
     value = row["price"] if is_missing(limit) else limit
     if not is_missing(bar):
         shown = f"{within(value, bar)} ± {small(bar)}" if bar > 1e-11 * abs(value) else f"{within(value, bar)}"
-        interval = " (a 95% interval)" if row["method"] == "monte_carlo" and "verdict" not in row else ""
+        interval = " (a 95% interval)" if row["method"] == "monte_carlo" and not on_a_ladder else ""
         text = f"The best value{label} is {shown}{interval}{'' if is_missing(limit) else ', extrapolated'}{whose}"
-    elif "verdict" not in row:
+    elif not on_a_ladder:
         text = f"The price{label} is {within(value, error)}{whose}, with no error bar at fixed steps"
     else:
         unsound = not is_missing(row["verdict"]) and row["verdict"] not in SOUND
@@ -130,13 +138,13 @@ def accuracy_findings(study: StudyView) -> Iterator[Finding]:
     rows = study.finest
     closed = (rows["method"] == "analytic") & (rows["reference_method"] == "analytic")
     checked = rows[rows["error"].notna() & ~closed]
+    yield from _coverage(study, checked)
     if len(checked) > 1:
         worst = checked.loc[checked["error"].abs().idxmax()]
         where = "at the finest level " if study.refined else ""
         label = f", for {study.label(worst, 200)}" if study.label(worst) else ""
         against = reference_name(worst["reference_method"])
         yield Finding(f"The worst error {where}is {small(abs(worst['error']))} against {against}{label}.")
-    yield from _coverage(study, checked)
     if len(kin := checked[~is_independent(checked)]):
         whose = "The reference" if len(kin) == len(checked) else f"For {_some(study, kin, rows)}, the reference"
         yield Finding(
@@ -144,12 +152,19 @@ def accuracy_findings(study: StudyView) -> Iterator[Finding]:
             "too, to a tight tolerance. It shows the error of the steps, and would share a fault of the method."
         )
     if len(unchecked := rows[rows["error"].isna() & (rows["method"] != "analytic")]):
-        which = "these cases" if len(unchecked) == len(rows) else _some(study, unchecked, rows)
-        largest = unchecked["error_estimate"].max()
-        bars = "" if is_missing(largest) or len(rows) == 1 else f"; the largest error estimate is {small(largest)}"
-        yield Finding(f"No reference checks {which if len(rows) > 1 else 'this price'}{bars}.")
+        largest, whole = unchecked["error_estimate"].max(), len(unchecked) == len(rows)
+        which = _some(study, unchecked, rows)
+        if len(rows) == 1 or is_missing(largest):
+            yield Finding(f"There is no reference to check {'this' if whole else which} against.")
+        elif whole:
+            yield Finding(
+                f"The largest error estimate of {len(rows):,} cases is {small(largest)}; none has a reference."
+            )
+        else:
+            yield Finding(f"For {which} there is no reference; the largest error estimate is {small(largest)}.")
     elif len(rows) > _FEW and closed.all():
-        yield Finding("Every price comes from a closed form.")
+        yield Finding(f"All {len(rows):,} prices come from a closed form.")
+    yield from _range(study)
 
 
 def _some(study: StudyView, part: pd.DataFrame, rows: pd.DataFrame) -> str:

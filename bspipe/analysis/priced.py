@@ -46,9 +46,10 @@ def priced(study: StudyView) -> list[str]:
     rows = study.arrow("results", ["series", *names]).take(places).to_pandas()
     if study.has("implied_volatility") and "market_price" in rows:
         rows = rows.drop(columns="volatility", errors="ignore") if rows["market_price"].notna().all() else rows
-    whole = _terms(rows)
+    whole = _terms(rows) | {name: _span_of(name, list(dates.values())) for name, dates in study.dates.items()}
+    rows = rows.drop(columns=list(study.dates))
     series = {name: _terms(part) for name, part in rows.groupby("series", sort=False)} if study.series else {}
-    apart = {key for terms in series.values() for key in whole if terms.get(key) != whole[key]}
+    apart = {key for terms in series.values() for key in whole.keys() - study.dates if terms.get(key) != whole[key]}
     if not apart or len(series) > _MOST_SERIES:
         return [capital(", ".join(whole.values())) + "."]
     usual = {key: _usual(key, list(series.values())) if key in apart else whole[key] for key in whole}
@@ -58,6 +59,10 @@ def priced(study: StudyView) -> list[str]:
         own = [text for key, text in terms.items() if text != usual[key]]
         lines.append(f"{name}: {', '.join(own) or 'as above'}.")
     return lines
+
+
+def _span_of(name: str, dates: list[str]) -> str:
+    return f"{words(name)} {dates[0]} {'or' if len(dates) == 2 else 'to'} {dates[-1]}"
 
 
 def _usual(key: str, series: list[dict[str, str]]) -> str | None:

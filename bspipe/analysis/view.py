@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from bspipe.analysis.dates import dated
 from bspipe.analysis.ladders import Varied, swept_resolutions
 from bspipe.analysis.wording import is_missing, plain, shortened, words
 from bspipe.cases.settings import RESOLUTION
@@ -124,11 +125,22 @@ class StudyView(Stored):
         column = self.results[name]
         return column.dtype.kind != "f" and (column.dtype.kind != "i" or not is_amount(name))
 
+    @cached_property
+    def dates(self) -> dict[str, dict[float, str]]:
+        """Per swept time that was written as dates, the date of each value."""
+        return {name: dates for name in self.swept if (dates := dated(self.record, self.results, name))}
+
+    def _shown(self, name: str, value: Any) -> str:
+        if isinstance(value, np.ndarray | list):
+            entries = [plain(entry, 4) for entry in value]
+            return f"({', '.join(entries)})" if len(value) < 6 else f"({len(value)} from {entries[0]} to {entries[-1]})"
+        return self.dates[name].get(value, "") if name in self.dates else plain(value, 5)
+
     def case_label(self, row: Any, names: list[str] | None = None, most: int = 60) -> str:
         parts = [
             plain(row[name], 4)
             if name in self.extras or isinstance(row[name], str)
-            else f"{words(name)} {plain(row[name], 4)}"
+            else f"{words(name)} {self._shown(name, row[name])}"
             for name in (self.naming if names is None else names)
             if not is_missing(row[name])
         ]

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from bspipe.analysis.ladder_findings import main_measure
 from bspipe.analysis.orders import SOUND
 from bspipe.analysis.view import StudyView
 from bspipe.analysis.wording import axis_label, measure_name, words
@@ -26,7 +27,7 @@ def ladder_figures(study: StudyView) -> Iterator[Drawn]:
     if not study.refined or study.finest.empty:
         return
     points = _points(study)
-    main = study.quantity
+    main = main_measure(study)
     prices = points[points["measure"] == main]
     if (prices["kind"] == "share").any():
         yield from _by_resolution(study, prices, prices["along"].unique().tolist())

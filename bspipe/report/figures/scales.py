@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bspipe.analysis.dates import dated
 from bspipe.analysis.view import StudyView
 from bspipe.analysis.wording import axis_label, is_missing, plain, shortened, words
 from bspipe.pricing.vocabulary import KEYS
@@ -52,7 +51,7 @@ def scale_of(study: StudyView, key: str) -> Scale:
     if column.dtype.kind in "fi":
         return Scale(
             key,
-            words(key) if (dates := dated(study.record, study.finest, key)) else axis_label(key),
+            words(key) if (dates := study.dates.get(key, {})) else axis_label(key),
             column.astype(float),
             dates,
         )
