@@ -36,7 +36,8 @@ def test_totals_are_weighted_sums_with_bars_that_add(project, study, book, rando
     rows.loc[0, "strike"], rows.loc[1, "quantity"] = -1, np.nan
     said = study(
         rows,
-        "base: {exercise: american}, sweep: {spot: {scale: [0.9, 1]}}, outputs: [greeks], totals: {weight: [quantity, 100], by: desk}",
+        "base: {exercise: american}, sweep: {spot: {scale: [0.9, 1]}}, outputs: [greeks], "
+        "totals: {weight: [quantity, 100], by: desk}",
     )
     results, totals = (bspipe.load(project.results, "s", name) for name in ("results", "totals"))
     weights, groups = 100 * results["quantity"], [results["desk"], results["spot_scale"]]

@@ -51,7 +51,8 @@ def joined(project):
         }
         case = "[{ticker: AAA, currency: EUR, maturity: 1.5}]"
         project.write(
-            f"studies: {{s: {{base: {json.dumps(usual | base)}, cases: {case}, market: [{{file: table.csv, {entry}}}]}}}}"
+            f"studies: {{s: {{base: {json.dumps(usual | base)}, cases: {case}, "
+            f"market: [{{file: table.csv, {entry}}}]}}}}"
         )
         plan = project.plan()[0]
         return plan.study, {
@@ -148,8 +149,8 @@ def test_a_par_bond_is_worth_par_on_its_curve(project, compounding):
 @pytest.mark.parametrize(
     "text",
     [
-        "Date,Dividends\n2025-11-07 00:00:00-05:00,0.2\n2026-03-29 00:00:00-04:00,0.25\n2028-01-03 00:00:00-05:00,0.3\n",
-        "Payment Date,Ex/EFF Date,Type,Cash Amount\n04/15/2026,03/29/2026,Cash,$0.25\n01/20/2026,01/15/2026,Cash,$0.20\n",
+        "Date,Dividends\n2025-11-07 00:00:00-05:00,0.2\n2026-03-29 00:00:00-04:00,0.25\n2028-01-03,0.3\n",
+        "Payment Date,Ex/EFF Date,Cash Amount\n04/15/2026,03/29/2026,$0.25\n01/20/2026,01/15/2026,$0.20\n",
         "ex_date;dividend\n29.03.2026;0,25\n29.06.2026;0\nTotal;0,25\n",
         "time,amount\n0.2,0.25\n",
     ],
@@ -206,6 +207,7 @@ def test_a_workbook_holds_a_table_on_each_sheet(desk):
     [
         ("date,amount\n2020-03-02,1\n", "gives: dividends", "gives no row a dividend"),
         ("date,amount\n2026-03-02,1\n2026-03-02,1\n", "gives: dividends", "line 3 repeats a dividend of 2026-03-02"),
+        ("ticker,date,amount\nAAA,2026-03-02,1\n,2026-06-02,1\n", "gives: dividends, by: ticker", "line 3 is not used"),
         ("date,1Y\n2025-06-02,4\n", "gives: zero_curve", "is of 2025-06-02"),
         ("tenor,rate\n1Y,0.15\n", "gives: zero_curve", "0.15 is taken for 15%"),
     ],
@@ -233,6 +235,8 @@ def test_doubts_are_warned_of(joined, text, entry, warning):
         ("pay date,amount\n2026-03-02,1\n", "gives: dividends", "no column known to hold the ex-dates"),
         ("date,amount\n2026-03-02,TBA\n", "gives: dividends", "lacks the amount of a dividend before maturity"),
         ("date,amount\n2026-03-02,1\nsoon,1\n", "gives: dividends", "line 3 has a dividend and no ex-date"),
+        ("tenor,80,90,x\n1Y,20,20,20\n", "gives: local_volatility", "the header 'x' is no time or spot"),
+        ("tenor,80,90\n1Y,20,20\nlater,20,20\n", "gives: local_volatility", "line 3 has a volatility and no time"),
         ("ticker,spot\nAAA,1\nAAA,2\n", "by: ticker", "line 2 and line 3 give a different spot"),
         ("ticker,spot\nAAA,1\nBBB,2\n", "", "name the column that tells them apart under `by`"),
         ("ticker,spot\nAAA,-1\n", "by: ticker", "table.csv line 2: spot must be at least 0"),

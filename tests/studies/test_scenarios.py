@@ -32,7 +32,8 @@ def test_each_row_moves_from_its_own_value(swept, put):
 
 
 def test_moves_of_another_key_of_a_default_of_a_time_and_of_a_curve(swept):
-    moves = "strike: {of: spot, scale: 1.05}, dividend_yield: {shift: 1%}, maturity: {shift: -73d}, rate: {scale: 2, shift: 0.01}"
+    moves = "strike: {of: spot, scale: 1.05}, dividend_yield: {shift: 1%}, "
+    moves += "maturity: {shift: -73d}, rate: {scale: 2, shift: 0.01}"
     row = swept(moves, "volatility: 0.2, strike: null, spot: 80, rate: null, zero_curve: '0.5: 0.02; 2: 0.03'").iloc[0]
     assert (row["strike"], row["dividend_yield"], row["maturity"]) == (84, 0.01, 0.8)
     assert row["zero_curve"]["values"].tolist() == [0.05, 0.07]

@@ -52,6 +52,9 @@ def read_curves(reading: MarketReading) -> MarketTable:
         len(lines),
     )
     faults = reading.damage(lines, index.entries)
+    reading.pass_over(lines[index.orphans])
+    if unread := [table.headings[at] for at in reading.free if at not in grid.places and table.headings[at]]:
+        reading.notes.append(f"not read: {', '.join(unread[:25])}")
     for at in np.flatnonzero(np.isnan(values) | np.isnan(times["amount"])).tolist():
         lacking = (
             f"number under {table.headings[grid.places[columns[at]]]}" if np.isnan(values[at]) else "tenor or date"

@@ -46,6 +46,7 @@ def read_dividends(reading: MarketReading) -> MarketTable:
     kept = np.flatnonzero(timed & (amounts != 0))
     if not timed.any():
         raise ConfigError(f"column {table.headings[dates]} holds no dates: add `columns: {{date: HEADER}}`")
+    reading.pass_over(kept[index.orphans[kept]])
     kept = _without_repeats(reading, kept, index.entries, times, amounts)
     columns: dict[str, np.ndarray | Coded] = {}
     shares = cells.signed[kept] | (reading.source("amount").unit in ("percent", "basis_points"))

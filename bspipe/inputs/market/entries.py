@@ -190,6 +190,13 @@ class MarketReading:
     def texts(self, at: int) -> pa.ChunkedArray:
         return self.table.texts(at).cast(pa.string()).fill_null("")
 
+    def pass_over(self, lines: np.ndarray) -> None:
+        """Warns of lines that hold a value, and no name or date to say whose it is."""
+        if len(lines := np.unique(self.table.lines[lines])):
+            more = f" and {len(lines) - 1:,} more" * bool(len(lines) > 1)
+            lacking = listed([*self.entry.by, "date"])
+            self.warnings.append(f"line {lines[0]}{more} is not used, for want of its {lacking}: fill that in")
+
     def damage(self, lines: np.ndarray, entries: np.ndarray) -> dict[int, str]:
         """The table's own faults, by the entry that each of these lines is in."""
         hit = np.flatnonzero(np.isin(lines, list(self.table.faults))).tolist()

@@ -84,6 +84,9 @@ class Index:
         for name, own in labels.items():
             self._groups[name], group = np.unique(group * len(own.texts) + own.codes, return_inverse=True)
         day = np.nan_to_num(days).astype(np.int64) if self.dated and days is not None else 0
+        self.orphans = np.full(size, self.dated) & (day == 0)  # the lines that no row can match
+        for own in labels.values():
+            self.orphans |= np.asarray(pc.equal(own.texts, ""))[own.codes]
         self._marks, self.entries = np.unique(group * _DAYS + day, return_inverse=True)
 
     def __len__(self) -> int:

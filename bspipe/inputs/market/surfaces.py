@@ -31,6 +31,11 @@ def read_surfaces(reading: MarketReading, base: Mapping[str, Any]) -> MarketTabl
     lines, columns = np.nonzero(~np.isnan(times["amount"]) & ~np.isnan(spots))
     if not len(lines):
         raise reading.lacks("the times and spots", "time")
+    if (adrift := np.argwhere(~np.isnan(values) & np.isnan(times["amount"] + spots))).size:
+        raise ConfigError(f"line {table.lines[adrift[0, 0]]} has a volatility and no time or spot: correct it")
+    for at in (at for at in reading.free if at not in places and len(places) > 1):
+        if not np.isnan(table.cells(at, ANY_NUMBER).numbers).all():
+            raise ConfigError(f"the header {table.headings[at]!r} is no time or spot: correct it, or remove its column")
     days = None if days is None else days[lines]
     years, spots = _in_years(times[lines, columns], days, base), spots[lines, columns]
     values = _as_decimals(reading, places, values[lines, columns], signed[lines, columns])
