@@ -23,6 +23,7 @@ SOLVER_KEYS = ("python", "command", "settings", "order", "files", "timeout")
 SOLVER_NAME = r"[A-Za-z0-9][A-Za-z0-9_.-]{0,99}"
 ORDER = Key("order", "number", "The order of convergence that it claims.", positive=True, maximum=100)
 TIMEOUT = Key("timeout", "number", "Seconds for one row.", default=DEFAULT_TIMEOUT, positive=True, maximum=1e9)
+_WRITTEN = ("results", "logs", "__pycache__")
 _SCRIPTS = (".py", ".sh", ".r", ".jl", ".m", ".js", ".jar", ".dll", ".pl", ".rb", ".lua", ".awk")
 
 
@@ -128,13 +129,20 @@ def _with_command(solver: UserSolver, raw: Any) -> UserSolver:
 
 
 def _matches(pattern: str, folder: Path) -> list[Path]:
-    """A folder stands for all that it holds."""
     pattern = os.path.expanduser(pattern)
     names = [pattern] if os.path.exists(folder / pattern) else glob.glob(pattern, root_dir=folder, recursive=True)
-    paths = [inner for name in sorted(names) for inner in (folder / name, *sorted((folder / name).rglob("[!.]*")))]
-    if not (found := [path for path in paths if path.is_file() and "__pycache__" not in path.parts]):
+    if not (found := [path for name in sorted(names) for path in _files_in(folder / name)]):
         raise CaseError(f"files: {pattern} matches no file beside the config")
     return found
+
+
+def _files_in(path: Path) -> Iterator[Path]:
+    """A folder stands for what it holds, but for hidden files and what a run writes."""
+    if os.path.isfile(path):
+        yield path
+    for folder, inner, names in os.walk(path) if path.name not in _WRITTEN else ():
+        inner[:] = sorted(name for name in inner if not name.startswith(".") and name not in _WRITTEN)
+        yield from (Path(folder, name) for name in sorted(names) if not name.startswith("."))
 
 
 def _described(solvers: list[UserSolver], faults: dict[str, list[str]]) -> Iterator[UserSolver]:

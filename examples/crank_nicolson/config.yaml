@@ -1,6 +1,6 @@
 # Copy this folder, and in it: bspipe run
 solvers:
-  crank_nicolson: {python: "solver.py:price", settings: [damping_steps], order: 2}
+  crank_nicolson: {python: solver.py:price, settings: [damping_steps], order: 2}
 
 studies:
   crank_nicolson:

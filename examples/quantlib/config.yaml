@@ -1,7 +1,7 @@
 # pip install QuantLib, copy this folder, and in it: bspipe run
 solvers:
-  quantlib_fd: {python: "engines.py:finite_differences", settings: [damping_steps]}
-  quantlib_tree: {python: "engines.py:binomial_tree", settings: [lattice], order: 1}
+  quantlib_fd: {python: engines.py:finite_differences, settings: [damping_steps]}
+  quantlib_tree: {python: engines.py:binomial_tree, settings: [lattice], order: 1}
 
 x-tree: &tree
   refine: {time_steps: [101, 201, 401, 801, 1601]}

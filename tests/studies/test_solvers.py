@@ -92,6 +92,15 @@ def test_an_edit_reruns_its_solvers_rows_and_keeps_their_ids(project):
     assert moved.solve() == 0
 
 
+def test_a_program_beside_the_config_whose_whole_folder_counts(project):
+    (program := project.folder / "pricer").write_text("#!/bin/sh\nwhile read case; do echo 1.5; done\n")
+    program.chmod(0o755)
+    assert config(project, "mine: {command: [./pricer, --json], files: [.]}").solve() == 1
+    assert project.solve() == 0 and list(bspipe.load(project.results, "s")["price"]) == [1.5]
+    program.write_text("not a program")
+    assert project.solve() == 1 and "could not be started" in bspipe.load(project.results, "s")["message"][0]
+
+
 def test_solvers_may_stand_in_an_included_file_and_the_page_says_what_they_ignore(project):
     (project.folder / "lib").mkdir()
     (project.folder / "lib/mine.py").write_text(

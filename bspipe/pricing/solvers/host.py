@@ -126,6 +126,7 @@ def _describe(source: str, *functions: str) -> dict[str, Any]:
 
 def main(task: str, source: str, *rest: str) -> None:
     cases, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "w")
+    errors = os.dup(2)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     faulthandler.enable()
@@ -142,7 +143,7 @@ def main(task: str, source: str, *rest: str) -> None:
         return send({"cause": f"could not be loaded: {_described(error)}"})
     send({})
     for line in cases:
-        os.write(2, rest[1].encode())  # what follows it in the error output belongs to this case
+        os.write(errors, rest[1].encode())  # what follows it in the error output belongs to this case
         send(reply(function, *json.loads(line)))
     return None
 
