@@ -56,7 +56,7 @@ def test_an_installed_package_runs_in_an_empty_folder(root, tmp_path, source):
     assert "converging" in (folder / "results/report/put_ladder.html").read_text()
 
 
-def test_the_kernel_cache_is_shared_safely_kept_apart_by_processor_and_optional(tmp_path):
+def test_the_kernel_cache_is_shared_safely_mended_kept_apart_by_processor_and_optional(tmp_path):
     program = "import numpy as np; from bspipe.numerics.meshes import exponential as f; assert f(np.zeros(3))[0] == 1"
 
     def start(**variables):
@@ -66,6 +66,11 @@ def test_the_kernel_cache_is_shared_safely_kept_apart_by_processor_and_optional(
 
     assert [process.wait() for process in [start() for _ in range(3)]] == [0] * 3
     assert len(list(tmp_path.rglob("*.nbc"))) == 1
+    whole = (path := next(tmp_path.rglob("*.nbc"))).read_bytes()
+    for damaged in (whole[:-100], whole[:2000] + bytes(500) + whole[2500:]):
+        path.write_bytes(damaged)
+        assert [process.wait() for process in [start() for _ in range(2)]] == [0] * 2
+        assert path.read_bytes() != damaged
     assert start(NUMBA_CPU_NAME="generic").wait() == 0
     assert len({path.relative_to(tmp_path).parts[0] for path in tmp_path.rglob("*.nbc")}) == 2
     (tmp_path / "file").touch()

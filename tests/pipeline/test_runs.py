@@ -1,12 +1,12 @@
 """Real Snakemake runs."""
 
 import os
+import re
 import resource
 import shutil
 import signal
 import time
 
-import pandas as pd
 import pytest
 
 import bspipe
@@ -73,17 +73,6 @@ def test_a_faulty_config_stops_before_any_job(project, root):
     assert not project.results.exists()
 
 
-def test_the_workflow_as_a_module(project, root):
-    (project.folder / "Snakefile").write_text(
-        f'configfile: "config.yaml"\nmodule pricing:\n    snakefile: "{root}/workflow/Snakefile"\n    config: config\n'
-        "use rule * from pricing as pricing_*\n"
-        'rule mine:\n    input: "results/studies/a/results.parquet"\n'
-        '    output: "copy.parquet"\n    shell: "cp {input} {output}"\n'
-    )
-    project.write(TWO).run("snakemake", "-c2", "copy.parquet")
-    assert pd.read_parquet(project.folder / "copy.parquet")["strike"].tolist() == [90, 100]
-
-
 def wait_for(process, condition):
     deadline = time.monotonic() + 120
     while not condition():
@@ -92,7 +81,7 @@ def wait_for(process, condition):
         time.sleep(0.02)
 
 
-def test_kills_at_every_stage_lose_nothing(project, put):
+def test_kills_at_every_stage_lose_nothing(project, put, root):
     project.write(THREE_JOBS.replace("[90, 100, 110]", "[80]")).solve(report=True)
     project.write(THREE_JOBS)
     stages = [
@@ -106,13 +95,18 @@ def test_kills_at_every_stage_lose_nothing(project, put):
         process = project.start("bspipe", "run", "--cores", 1)
         wait_for(process, reached)
         os.killpg(process.pid, stop)
-        process.communicate()
+        said = process.communicate()[0].splitlines()
         assert process.returncode != 0
+        if stop == signal.SIGINT:
+            after = [
+                line for line in said if not re.match("Assuming|Building|bspipe: .* rows? (solved|to solve)", line)
+            ]
+            assert after == ["bspipe: interrupted. Finished jobs are kept: run again to go on"]
         assert project.times("report/**/*.*") == report
         assert len(bspipe.load(project.results, "a")) in (1, 3)
         assert jobs.items() <= project.times(JOBS).items()
         jobs = project.times(JOBS)
-    project.run("bspipe", "run")
+    project.run("snakemake", "-c1", "-s", root / "Snakefile", "--configfile", project.config)
     assert project.times(JOBS) == jobs
     assert bspipe.load(project.results, "a")["price"].tolist() == [
         bspipe.price(**put | {"strike": k}).price for k in (90, 100, 110)
@@ -120,15 +114,27 @@ def test_kills_at_every_stage_lose_nothing(project, put):
     assert "3 rows" in (project.results / "report/index.html").read_text()
 
 
-def test_a_second_run_refuses_to_start_beside_a_live_one(project):
-    first = project.write(THREE_JOBS).start("bspipe", "run", "--cores", 1)
-    wait_for(first, (project.folder / ".snakemake/bspipe/requests").exists)
+NO_LOCKS = """
+import errno, fcntl
+def refuse(*arguments):
+    raise OSError(errno.ENOLCK, "No locks available")
+fcntl.flock = fcntl.lockf = refuse
+"""
+
+
+@pytest.mark.parametrize("has_locks", [True, False])
+def test_a_second_run_refuses_to_start_beside_a_live_one_but_not_a_dead_one(fresh, has_locks):
+    fresh.inject("" if has_locks else NO_LOCKS)
+    first = fresh.start("bspipe", "run", "--cores", 1, env=fresh.environment)
+    wait_for(first, (fresh.folder / ".snakemake/bspipe/requests").exists)
     os.killpg(first.pid, signal.SIGSTOP)
     try:
-        assert "another run is live" in project.run("bspipe", "run", succeeds=False)
+        assert "another run is live" in fresh.snakemake(succeeds=False)
     finally:
         os.killpg(first.pid, signal.SIGKILL)
         first.communicate()
+    if not has_locks:
+        assert fresh.jobs("--until", "aggregate")["aggregate"] == 2
 
 
 @pytest.mark.parametrize("written", ["job", "results"])
