@@ -3,11 +3,12 @@
 import sys
 
 from defaults import DEFAULTS
+from estimates import estimates
 from kernels import KERNELS
 from pipeline import PIPELINE
 from races import RACES
 
-BENCHMARKS = {benchmark.__name__: benchmark for benchmark in (*RACES, *DEFAULTS, *KERNELS, *PIPELINE)}
+BENCHMARKS = {benchmark.__name__: benchmark for benchmark in (*RACES, *DEFAULTS, *KERNELS, *PIPELINE, estimates)}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - BENCHMARKS.keys():

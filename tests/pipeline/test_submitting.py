@@ -8,7 +8,7 @@ import pytest
 LONG = """
 max_job_minutes: 45
 studies:
-  a: {base: {kind: call, spot: 100, strike: 100, maturity: 1, rate: 0.05, volatility: 0.2, paths: 1e9, time_steps: 25}}
+  a: {base: {kind: call, spot: 100, strike: 100, maturity: 1, rate: 0.05, volatility: 0.2, paths: 1e9, time_steps: 10}}
 """
 COMMANDS = {
     "sacct": 'case "$*" in *JobIdRaw*) echo "7|OUT_OF_MEMORY";; *) echo guessed;; esac',
