@@ -1,6 +1,7 @@
 """Which config a run is for: files, `--config` on top of them, or a mapping from a user's own workflow."""
 
 import glob
+import json
 import os
 import shlex
 from collections.abc import Mapping
@@ -11,7 +12,7 @@ from typing import Any
 from bspipe.inputs.errors import ConfigError
 from bspipe.inputs.spelling import key_name
 from bspipe.inputs.yaml_reading import read_yaml
-from bspipe.pipeline.layout import CONFIG_VARIABLE, USUAL_CONFIG
+from bspipe.pipeline.layout import CONFIG_VARIABLE, PROFILE_KEY, USUAL_CONFIG
 from bspipe.studies.config import TOP_KEYS, Config
 
 _NAMED_PARTS = ("studies", "solvers")
@@ -85,9 +86,9 @@ def own_config(workflow: Any, workflow_folder: Path) -> RunConfig:
     if CONFIG_VARIABLE in os.environ:
         files = [Path(os.environ[CONFIG_VARIABLE]), *files]
         words = ["bspipe", "run", os.path.relpath(files[0])]
-    overrides = workflow.config_settings.config or {}
+    overrides = {name: value for name, value in workflow.config_settings.config.items() if name != PROFILE_KEY}
     config = read_files(files or _usual_files(workflow_folder, overrides), overrides)
-    settings = workflow.config_settings.config_args if overrides else []
+    settings = [f"{name}={json.dumps(value, default=str)}" for name, value in overrides.items()]
     config.command = shlex.join([*words, *(["--config", *settings] if settings else [])])
     return config
 

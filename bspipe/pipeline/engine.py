@@ -1,11 +1,12 @@
 """All that reaches past Snakemake's directives into its objects, so that a new version has one file to break."""
 
-import dataclasses
 import os
 from collections.abc import Callable, Container
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
+
+from bspipe.pipeline.layout import PROFILE_KEY
 
 
 class Engine:
@@ -48,9 +49,8 @@ class Engine:
 
     @property
     def is_on_a_cluster(self) -> bool:
-        """A dry run swaps the executor, and keeps the settings of the one that was named."""
-        settings = self.workflow.executor_settings
-        return not self.workflow.local_exec or bool(dataclasses.is_dataclass(settings) and dataclasses.fields(settings))
+        """A dry run swaps the executor, so our profile says it too."""
+        return not self.workflow.local_exec or PROFILE_KEY in self.workflow.config_settings.config
 
     @property
     def forces_all(self) -> bool:

@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 
 CONFIG_VARIABLE = "BSPIPE_CONFIG"  # how `bspipe run` names a file that Snakemake's own reader must not see
+PROFILE_KEY = "on_a_cluster"  # set with --config by the Slurm profile
 USUAL_CONFIG = Path("config/config.yaml")
 RESULTS = Path("results")
 LOGS = Path("logs")

@@ -10,7 +10,7 @@ dependencies:
   - numba >=0.61
   - numpy >=2.0
   - openpyxl >=3.1
-  - pandas >=2.2
+  - pandas >=2.2.2
   - platformdirs >=4
   - pyarrow >=17
   - pyyaml >=6
