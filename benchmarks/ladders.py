@@ -7,6 +7,7 @@ import pandas as pd
 import pyarrow as pa
 
 import bspipe
+from bspipe.analysis.ladder_findings import judged_ladders
 from bspipe.analysis.ladders import Varied
 from bspipe.analysis.orders import SOUND, orders
 from bspipe.cases.settings import GREEK_REFERENCES
@@ -97,7 +98,7 @@ def judged(results: pd.DataFrame, blind: bool) -> pd.DataFrame:
 
 def figures(found: pd.DataFrame) -> dict[str, float]:
     prices, greeks = (found[found["measure"].isin(names)] for names in (["price"], GREEKS))
-    good = found[found["series"].isin(GOOD) & found["finest"]]
+    good = judged_ladders(found[found["series"].isin(GOOD)])
     return {
         "ladders": found["ladder"].nunique(),
         "price bars": prices["miss"].count(),
@@ -105,7 +106,10 @@ def figures(found: pd.DataFrame) -> dict[str, float]:
         "Greeks' bars": greeks["miss"].count(),
         "Greeks' bars that cover": (greeks["miss"].dropna() <= 1).mean(),
         "good ladders with a bar": good.loc[good["measure"] == "price", "miss"].notna().mean(),
-        "good ladders called unsound": (~good["verdict"].isin(SOUND)).groupby(good["ladder"]).any().mean(),
+        "good ladders called unsound": (~good["state"].isin(SOUND) & good["state"].notna())
+        .groupby(good["ladder"])
+        .any()
+        .mean(),
     }
 
 

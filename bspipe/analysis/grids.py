@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bspipe.analysis.findings import Finding
+from bspipe.analysis.orders import SOUND
 from bspipe.analysis.view import StudyView
 from bspipe.analysis.wording import capital, plain, small, words
 
@@ -43,6 +44,12 @@ def grid_findings(study: StudyView) -> Iterator[Finding]:
     for case, _ in zip(error_shares(study), range(_MOST_CASES), strict=False):
         if not len(corner := case.index.intersection(finest)):
             continue
+        if (
+            not study.orders.loc[(study.orders["row"] == corner[0]) & (study.orders["measure"] == "price"), "verdict"]
+            .isin(SOUND)
+            .all()
+        ):
+            continue  # refining is not the remedy
         row, sizes = study.results.loc[corner[0]], case.loc[corner[0]].sort_values()
         lesser, greater = sizes.index
         where = " and ".join(f"{plain(row[name])} {words(name)}" for name in case)

@@ -21,7 +21,7 @@ _DETAILED = 2  # measures in one sentence
 def ladder_findings(study: StudyView) -> Iterator[Finding]:
     if not study.refined:
         return
-    judged = judged_ladders(study)
+    judged = judged_ladders(study.orders)
     troubled = judged[judged["state"].isin(_GRAVITY)]
     yield from _troubles(study, troubled)
     yield from _sound(study, judged, troubled)
@@ -34,9 +34,9 @@ def main_measure(study: StudyView) -> str:
     return "implied_volatility" if (study.orders["measure"] == "implied_volatility").any() else "price"
 
 
-def judged_ladders(study: StudyView) -> pd.DataFrame:
+def judged_ladders(orders: pd.DataFrame) -> pd.DataFrame:
     """The finest level of each ladder that counts, per measure. `state` is its verdict, or slow."""
-    orders = study.orders[study.orders["decisive"]]
+    orders = orders[orders["decisive"]]
     prices = orders[orders["measure"] == "price"].dropna(subset="observed_order")
     last = prices.groupby("ladder").tail(2)
     # A free boundary or a cancellation can pull one order down, but not two in a row.
@@ -45,7 +45,7 @@ def judged_ladders(study: StudyView) -> pd.DataFrame:
     slow = shortfall.index[steady & (shortfall["max"] < 0.8)]
     tops = orders[orders["finest"]]
     is_slow = tops["ladder"].isin(slow) & (tops["measure"] == "price") & (tops["verdict"] == "converging")
-    is_slow &= ~study.results["method"].eq("monte_carlo").to_numpy()[tops["row"]]
+    is_slow &= tops["along"] != "paths"  # Sobol points keep their rate only on smooth payoffs
     return tops.assign(state=tops["verdict"].mask(is_slow, "slow"), series=tops["series"].fillna(""))
 
 
@@ -147,6 +147,8 @@ def _sound(study: StudyView, judged: pd.DataFrame, troubled: pd.DataFrame) -> It
 def _orders_seen(tops: pd.DataFrame) -> str:
     """Such as "1.98 to 2.01"; the middle 80% of many, since a ladder whose errors cancel can show any order."""
     seen = tops["observed_order"].dropna()
+    if len(even := seen[seen >= _least_even(tops)]) and len(even) < len(seen) <= 20:
+        return f"{span(even.min(), even.max(), '.2f')} (and unevenly in {len(seen) - len(even)} of {len(tops)} ladders)"
     if len(seen) > 20:
         return f"{span(*seen.quantile([0.1, 0.9]), '.2f')} (four ladders in five)"
     return span(seen.min(), seen.max(), ".2f") if len(seen) else ""
@@ -162,7 +164,7 @@ def _rate(study: StudyView, tops: pd.DataFrame) -> str:
     simulated = (study.results["method"].to_numpy()[tops["row"]] == "monte_carlo").all()
     if not seen:
         how = "its interval" if simulated else "what the reference can resolve"
-        return f"is converging in {words(along)}" + (f", to within {how}" if checked else "")
+        return f"is converging in {words(along)}" + f", to within {how}" * bool(checked and along in RESOLUTIONS)
     text = f"is converging at order {seen} in {words(along)}" + (", as its interval narrows" if simulated else "")
     if is_uneven(tops):
         return f"is converging in {words(along)}, but unevenly: the last order is {seen}"
@@ -199,15 +201,17 @@ def _side_by_side(name: str, tops: pd.DataFrame) -> str:
 
 def is_uneven(tops: pd.DataFrame) -> bool:
     """Whether the last order of ladders that converge is too low to stand for their trend."""
-    return bool(tops["observed_order"].median() < np.fmax(0.3, 0.6 * tops["declared_order"].median()))
+    return bool(tops["observed_order"].median() < _least_even(tops))
+
+
+def _least_even(tops: pd.DataFrame) -> float:
+    return float(np.fmax(0.3, 0.6 * tops["declared_order"].median()))
 
 
 def _untold(study: StudyView, judged: pd.DataFrame) -> Iterator[Finding]:
     """What the ladders cannot tell."""
     unjudged = judged[judged["state"].isna() & ((judged["measure"] != "price") | (main_measure(study) == "price"))]
-    if len(unjudged) == len(judged) and not study.orders["ladder"].duplicated().any():
-        yield Finding("No two rows solve the same case at different steps, so there is no ladder to judge.")
-    elif len(unjudged):
+    if len(unjudged):
         count, total = unjudged["ladder"].nunique(), judged["ladder"].nunique()
         subject = (
             "The ladder has" if total == 1 else f"{count:,} of {total:,} ladders {'has' if count == 1 else 'have'}"

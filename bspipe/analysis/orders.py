@@ -9,12 +9,13 @@ import pyarrow as pa
 
 from bspipe.analysis.boundaries import Boundaries
 from bspipe.analysis.ladders import RESOLUTIONS, Rungs, Varied, find_ladders, holds, numbers, resolution_of
+from bspipe.analysis.levels import Levels
 from bspipe.analysis.measures import Measure, has_sawtooth, is_rough, measures, on_a_mesh, scheme_orders
-from bspipe.analysis.sequences import Sequences, before, limits, order_between, verdicts
+from bspipe.analysis.sequences import Sequences, before, limits, order_between, reach, verdicts
 from bspipe.pricing.catalogue import METHODS
+from bspipe.pricing.vocabulary import SETTING_NAMES
 
 SOUND = ("converging", "exact")
-_LEAST_RATIO = 1.15  # levels closer than this differ by little more than the mesh's noise
 _THREE_DEVIATIONS = 1.53  # of a 95% interval
 _SAMPLES = re.compile("path|sampl|simul|trial|draw")
 _Columns = dict[str, np.ndarray]
@@ -55,38 +56,8 @@ def _doubt_lucky_prices(parts: list[_Columns], sawtooth: np.ndarray) -> None:
     for part in parts:
         erratic = part["ladder"][(part["measure"] == "max_error") & (part["verdict"] == "erratic")]
         lucky = np.isin(price["ladder"], erratic) & sawtooth[price["row"]] & (price["verdict"] == "converging")
-        price["verdict"][lucky], price["extrapolated"][lucky], price["error_estimate"][lucky] = (
-            "erratic",
-            np.nan,
-            np.nan,
-        )
-
-
-@dataclass(frozen=True)
-class _Grid:
-    """The rungs that count, as `[ladder, level]` with the finest last; -1 where a ladder is shorter."""
-
-    rung: np.ndarray
-    row: np.ndarray
-
-    @classmethod
-    def of(cls, rungs: Rungs, chosen: np.ndarray) -> "_Grid":
-        at = np.flatnonzero(chosen)
-        lengths = np.bincount(rungs.ladder[at], minlength=rungs.ladder[-1] + 1)
-        grid = np.full((len(lengths), max(lengths.max(), 4)), -1)
-        grid[rungs.ladder[at], np.arange(len(at)) - np.cumsum(lengths)[rungs.ladder[at]]] = at
-        return cls(grid, np.where(grid < 0, -1, rungs.row[grid]))
-
-    def __call__(self, per_row: np.ndarray) -> np.ndarray:
-        return np.where(self.row < 0, np.nan, per_row[self.row])
-
-    def finest(self, per_row: np.ndarray) -> np.ndarray:
-        return per_row[self.row[:, -1]]
-
-    def per_rung(self, values: np.ndarray, size: int) -> np.ndarray:
-        found = np.full(size, np.nan)
-        found[self.rung[self.rung >= 0]] = values[self.rung >= 0]
-        return found
+        price["verdict"][lucky] = "erratic"
+        price["extrapolated"][lucky] = price["error_estimate"][lucky] = np.nan
 
 
 @dataclass
@@ -103,10 +74,27 @@ class _Ladders:
     def along(self) -> np.ndarray:
         return self.rungs.along[self.tops]
 
+    def _finest(self, per_row: np.ndarray) -> np.ndarray:
+        return per_row[self.rungs.row[self.tops]]
+
+    @cached_property
+    def sampled(self) -> np.ndarray:
+        """Per ladder, as the next three are: whether it raises a number of random samples."""
+        return np.isin(self.along, [name for name in self.varied.keys if _SAMPLES.search(name)])
+
     @cached_property
     def simulated(self) -> np.ndarray:
-        sampled = np.isin(self.along, [name for name in self.varied.keys if _SAMPLES.search(name)])
-        return sampled | holds(self.results, "method", "monte_carlo")[self.rungs.row[self.tops]]
+        return self.sampled | self._finest(holds(self.results, "method", "monte_carlo"))
+
+    @cached_property
+    def ours(self) -> np.ndarray:
+        return self._finest(holds(self.results, "method", *METHODS))
+
+    @cached_property
+    def orderless(self) -> np.ndarray:
+        """The error is no power of a tolerance, of a domain's end, or of the steps of a simulation."""
+        stepless = np.isin(self.along, list(SETTING_NAMES - set(RESOLUTIONS[1:])))
+        return stepless | (self.simulated & ~self.sampled)
 
     @cached_property
     def frozen(self) -> np.ndarray:
@@ -120,139 +108,115 @@ class _Ladders:
         return frozen
 
     def judged(self, measure: Measure, edges: Boundaries | None = None) -> _Columns:
-        rungs, size = self.rungs, len(self.rungs.row)
-        value = measure.value[rungs.row]
-        stand_in = self._stand_ins(np.isfinite(value) & (rungs.resolution > 0))
-        distinct = stand_in == np.arange(size)
-        every, grid = _Grid.of(rungs, distinct), _Grid.of(rungs, self._spaced(distinct))
-        ladders = self._sequences(measure, grid, edges)
-        whole = ladders if np.array_equal(every.rung, grid.rung) else self._sequences(measure, every, edges)
+        rungs, value = self.rungs, measure.value[self.rungs.row]
+        levels = Levels.of(rungs, value)
+        ladders = self._sequences(measure, levels, edges)
         verdict = verdicts(ladders)
-        verdict[holds(self.results, "status", "unstable")[rungs.row[self.tops]]] = "diverging"
+        verdict[self._stalls_on_a_grid(measure, levels, ladders) & np.isin(verdict, SOUND)] = "stalled"
+        verdict[self._finest(holds(self.results, "status", "unstable"))] = "diverging"
         if measure.name == "price":  # a quote fixes the price, and it is the volatility that converges
-            verdict[np.isfinite(grid.finest(numbers(self.results, "market_price")))] = None
-        order = np.where(self.simulated[:, None], order_between(whole.own, whole.resolution), whole.order)
-        order[(self.along == "tolerance") | (self.simulated & ~np.isin(self.along, self._samples))] = np.nan
-        limit, bar = (grid.per_rung(part, size) for part in limits(ladders))
-        limit, bar = self._earned(measure, limit, bar, verdict[rungs.ladder], stand_in)
-        twin = np.where(value == value[stand_in], stand_in, np.arange(size))  # a repeated solve adds nothing
+            verdict[np.isfinite(self._finest(numbers(self.results, "market_price")))] = None
+        order = np.where(self.simulated[:, None], order_between(ladders.own, ladders.resolution), ladders.order)
+        order[self.orderless] = np.nan
+        limit, bar = self._earned(measure, levels, ladders, verdict[rungs.ladder])
+        finest = np.zeros(len(value), bool)
+        finest[np.where(levels.rung[:, -1] < 0, self.tops, levels.rung[:, -1])] = True
         found = {
             "along": rungs.along,
-            "measure": np.full(size, measure.name, object),
+            "measure": np.full(len(value), measure.name, object),
             "value": value,
             "error": measure.error[rungs.row],
-            "observed_order": every.per_rung(order, size)[twin],
-            "declared_order": every.per_rung(whole.declared, size)[twin],
-            "extrapolated": limit[twin],
-            "error_estimate": bar[twin],
+            "observed_order": levels.per_rung(order),
+            "declared_order": levels.per_rung(ladders.declared),
+            "extrapolated": limit,
+            "error_estimate": bar,
             "verdict": verdict[rungs.ladder],
-            "change": every.per_rung(whole.change, size)[twin],
+            "change": levels.per_rung(ladders.change),
             "ladder": rungs.ladder,
-            "finest": np.isin(np.arange(size), np.where(grid.rung[:, -1] < 0, self.tops, grid.rung[:, -1])),
+            "finest": finest,
             "decisive": rungs.decisive,
             "row": rungs.row,
         }
-        applies = (np.bincount(rungs.ladder, np.isfinite(value)) > 0)[rungs.ladder] | (measure.name == "price")
+        applies = (levels.rung[rungs.ladder, -1] >= 0) | (measure.name == "price")
         return {name: column[applies] for name, column in found.items()}
 
-    @property
-    def _samples(self) -> list[str]:
-        return [name for name in self.varied.keys if _SAMPLES.search(name)]
-
-    def _stand_ins(self, solved: np.ndarray) -> np.ndarray:
-        """For each solved rung, the last solved one of its ladder at the same resolution; -1 for the others."""
-        at, found = np.flatnonzero(solved), np.full(len(solved), -1)
-        if len(at):
-            last = np.append((np.diff(self.rungs.ladder[at]) != 0) | (np.diff(self.rungs.resolution[at]) != 0), True)
-            found[at] = at[last][np.cumsum(last) - last]
-        return found
-
-    def _spaced(self, distinct: np.ndarray) -> np.ndarray:
-        """From the finest down, the levels that lie far enough apart to judge by."""
-        grid = _Grid.of(self.rungs, distinct)
-        resolution = np.where(grid.rung < 0, np.nan, self.rungs.resolution[grid.rung])
-        kept, above = np.zeros(len(distinct), bool), np.full(len(resolution), np.inf)
-        for level in reversed(range(resolution.shape[1])):
-            apart = resolution[:, level] * _LEAST_RATIO <= above
-            kept[grid.rung[apart, level]], above = True, np.where(apart, resolution[:, level], above)
-        return kept
-
-    def _sequences(self, measure: Measure, grid: _Grid, edges: Boundaries | None) -> Sequences:
-        results, price = self.results, measure.name == "price"
-        resolution = np.where(grid.rung < 0, np.nan, self.rungs.resolution[grid.rung])
-        value, own = grid(measure.value), grid(measure.own)
-        change = value - before(value)
-        for ladder, level in np.argwhere(np.isfinite(change)) if edges else ():
-            change[ladder, level] = edges.distance(*grid.row[ladder, level - 1 : level + 1])  # type: ignore[union-attr]
-        # On a grid of two keys the other's error is in every value, and cancels only in their differences.
-        error = np.where(self.rungs.crossed[self.tops, None], np.nan, grid(measure.error))
-        tolerance = np.where((self.along == "tolerance")[:, None] & price, grid(numbers(results, "tolerance")), np.nan)
-        promise = np.where(self.simulated[:, None], 2 * own, tolerance if price else 2 * own)
-        ours = grid.finest(holds(results, "method", *METHODS))
-        sawtooth = grid.finest(has_sawtooth(results)) & (self.along != "time_steps") | grid.finest(
-            has_sawtooth(results) & ~on_a_mesh(results)
-        )
-        main = measure.name in ("price", "max_error")
+    def _sequences(self, measure: Measure, levels: Levels, edges: Boundaries | None) -> Sequences:
+        results, value, own = self.results, levels(measure.value), levels(measure.own)
+        change, declared = value - before(value), self._declared(levels)
+        if edges:
+            declared[:] = np.nan
+            for ladder, level in np.argwhere(np.isfinite(change)):
+                change[ladder, level] = edges.distance(*levels.row[ladder, level - 1 : level + 1])
+        by_tolerance = self.along == "tolerance"
+        # Another key's error is in every value of these, and cancels only in their differences.
+        shifted = self.rungs.crossed[self.tops] & ~self.simulated | (self.orderless & ~by_tolerance & ~self.simulated)
+        asked = (by_tolerance & ~self.simulated)[:, None] & (measure.name == "price")
+        of_prices = measure.name in ("price", "max_error")
+        # Refining a mesh's time steps alone leaves its nodes where they are.
+        nodes_move = (self.along != "time_steps") | ~self._finest(on_a_mesh(results))
         return Sequences(
-            resolution=resolution,
+            resolution=levels.resolution,
             value=value,
             change=change,
-            error=error,
-            blur=grid(measure.blur),
-            declared=self._declared(grid, resolution) if edges is None else np.nan * value,
+            error=np.where(shifted[:, None], np.nan, levels(measure.error)),
+            blur=levels(measure.blur),
+            declared=declared,
             own=own,
-            promise=promise,
-            round_off=grid(measure.round_off),
-            negligible=grid(measure.negligible),
-            rough=grid.finest(is_rough(results))
-            | (not main)
-            | (ours & (numbers(results, "extrapolate") == 1)[grid.row[:, -1]]),
-            sawtooth=sawtooth & main,
-            noisy=self.simulated | (self.along == "tolerance"),
-            frozen=grid.finest(self.frozen),
+            promise=np.where(asked, levels(numbers(results, "tolerance")), 2 * own),
+            round_off=levels(measure.round_off),
+            negligible=levels(measure.negligible),
+            rough=self._finest(is_rough(results) | (numbers(results, "extrapolate") == 1)) | (not of_prices),
+            sawtooth=self._finest(has_sawtooth(results)) & nodes_move & of_prices,
+            untried=~self.ours,
+            noisy=self.simulated | self.orderless,
+            frozen=self._finest(self.frozen),
         )
 
-    def _declared(self, grid: _Grid, resolution: np.ndarray) -> np.ndarray:
+    def _stalls_on_a_grid(self, measure: Measure, levels: Levels, ladders: Sequences) -> np.ndarray:
+        """Each key of a grid may converge, and the finest solve still miss the reference by more than both explain."""
+        corner = self.rungs.crossed[self.tops] & self.rungs.decisive[self.tops] & (levels.row[:, -1] >= 0)
+        row = levels.row[:, -1].clip(0)
+        explained = np.bincount(row, np.where(corner, reach(ladders)[:, -1], 0))[row]
+        slack = (ladders.floor + ladders.negligible)[:, -1]
+        return corner & ~ladders.noisy & (np.abs(measure.error[row]) > 3 * explained + slack)
+
+    def _declared(self, levels: Levels) -> np.ndarray:
         """The order to expect in the ladder's own key: that of the error which falls slowest as the keys rise."""
         in_space, in_time = scheme_orders(self.results)
-        mesh, pace = grid.finest(on_a_mesh(self.results)), np.log(resolution / before(resolution))
-        declared = grid(in_space)
-        declared = np.where((self.along == "time_steps")[:, None], grid(in_time), declared)
+        pace = np.log(levels.resolution / before(levels.resolution))
+        declared = np.where((self.along == "time_steps")[:, None], levels(in_time), levels(in_space))
         for name, order in (("space_steps", in_space), ("time_steps", in_time)):
-            steps = grid(resolution_of(self.results, name))
+            steps = levels(resolution_of(self.results, name))
             share = np.log(steps / before(steps)) / pace
-            declared = np.where(
-                (share > 0) & ~self.simulated[:, None], np.minimum(declared, grid(order) * share), declared
-            )
-        counted = np.where(mesh, np.isin(self.along, RESOLUTIONS[1:]), self.along != "tolerance")
-        return np.where((counted & (~self.simulated | np.isin(self.along, self._samples)))[:, None], declared, np.nan)
+            lags = (share > 0) & ~self.simulated[:, None]
+            declared = np.where(lags, np.minimum(declared, levels(order) * share), declared)
+        return np.where(self.orderless[:, None], np.nan, declared)
 
     def _earned(
-        self, measure: Measure, limit: np.ndarray, bar: np.ndarray, verdict: np.ndarray, stand_in: np.ndarray
+        self, measure: Measure, levels: Levels, ladders: Sequences, verdict: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Per rung. A ladder vouches only for the keys that it refines, and never against the reference."""
         rungs, results = self.rungs, self.results
         value, error, own = (column[rungs.row] for column in (measure.value, measure.error, measure.own))
         if measure.name in ("max_error", "boundary"):
-            return np.nan * limit, np.nan * bar
-        sound, simulated = np.isin(verdict, SOUND), self.simulated[rungs.ladder]
+            return np.nan * value, np.nan * value
+        limit, bar = (levels.per_rung(part) for part in limits(ladders))
         bar = np.where((verdict == "exact") & np.isfinite(error), measure.round_off[rungs.row], bar)
-        limit, bar = np.where(sound, limit, np.nan), np.where(sound, bar, np.nan)
+        sound, simulated = np.isin(verdict, SOUND), self.simulated[rungs.ladder]
         # A solve on several ladders has the error of each key.
-        climbs = np.bincount(rungs.ladder, stand_in == np.arange(len(bar)))[rungs.ladder] > 1
-        limit, bar = (
-            np.where(rungs.crossed, np.bincount(rungs.row, np.where(climbs, part, 0))[rungs.row], part)
+        climbs = levels.rung[rungs.ladder, -2] >= 0
+        correction, bar = (
+            np.bincount(rungs.row, np.where(climbs, np.where(sound, part, np.nan), 0))[rungs.row]
             for part in (limit - value, bar)
         )
-        limit = np.where(numbers(results, "extrapolate")[rungs.row] == 1, np.nan, limit + value)
-        bar = bar + np.broadcast_to(measure.bias, len(results))[rungs.row] * (verdict != "exact")
-        controlled = simulated | np.isfinite(numbers(results, "tolerance"))[rungs.row]
-        bar = np.where(
-            controlled & (sound | np.equal(verdict, None)), own * np.where(simulated, _THREE_DEVIATIONS, 1), bar
-        )  # type: ignore[call-overload]
+        correction[numbers(results, "extrapolate")[rungs.row] == 1] = np.nan
+        bar += np.broadcast_to(measure.bias, len(results))[rungs.row] * (verdict != "exact")
         blur = (np.nan_to_num(measure.blur) + measure.round_off)[rungs.row]
-        refuted = np.fmax(np.abs(error), np.abs(error + limit - value)) > bar + blur
-        unchecked = self.frozen[rungs.row] & ~controlled & ~(blur + 0 * error < bar)
-        troubled = holds(results, "status", "inaccurate")[rungs.row] & ~controlled
-        bar = np.where((refuted & ~simulated) | unchecked | troubled | ~(climbs | controlled), np.nan, bar)
-        return np.where(np.isnan(bar), np.nan, limit), bar
+        unchecked = self.frozen[rungs.row] & ~(np.isfinite(error) & (blur < bar))
+        bar[~climbs | unchecked | holds(results, "status", "inaccurate")[rungs.row]] = np.nan
+        # A solve under a tolerance, or a simulation, has a bar of its own.
+        controlled = np.isfinite(own) & (simulated | np.isfinite(numbers(results, "tolerance"))[rungs.row])
+        controlled &= sound | ~verdict.astype(bool)
+        bar = np.where(controlled, own * np.where(simulated, _THREE_DEVIATIONS, 1), bar)
+        bar[(np.fmax(np.abs(error), np.abs(error + correction)) > bar + blur) & ~simulated] = np.nan
+        return np.where(np.isnan(bar) | controlled, np.nan, value + correction), bar

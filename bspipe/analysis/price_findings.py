@@ -12,6 +12,7 @@ from bspipe.analysis.orders import SOUND
 from bspipe.analysis.view import StudyView
 from bspipe.analysis.wording import is_missing, method_name, plain, reference_name, small, within, words
 from bspipe.cases.errors import listed
+from bspipe.pricing.vocabulary import SETTING_NAMES
 
 _FEW = 4
 _KIN = {"fem": "fd"}  # they share the mesh, the domain and the march
@@ -30,6 +31,11 @@ def is_independent(rows: pd.DataFrame) -> pd.Series:
     """Whether a row's reference comes from another method than its price."""
     method, reference = (rows[name].replace(_KIN) for name in ("method", "reference_method"))
     return rows["reference"].notna() & (method != reference)
+
+
+def _ways(study: StudyView) -> list[str]:
+    """The swept keys that say how a case is solved, and not what it is."""
+    return [name for name in study.swept if name in SETTING_NAMES or name in study.varied.own_settings]
 
 
 def _few_contracts(study: StudyView) -> pd.Series | None:
@@ -55,8 +61,10 @@ def value_findings(study: StudyView) -> Iterator[Finding]:
         row = alike.loc[alike["error_estimate"].fillna(np.inf).idxmin()]
         if is_missing(row["error_estimate"]) and alike["error"].notna().any():
             row = alike.loc[alike["error"].abs().idxmin()]
-        label = (study.label if alike["series"].nunique() == 1 else study.case_label)(row, most=100)
-        whose = f", by {row['series']}" if alike["series"].nunique() > 1 else ""
+        names = [name for name in ("series", *study.naming) if study.codes(alike, name).nunique() == 1]
+        label = study.case_label(row, names, 100)
+        way = study.case_label(row, [name for name in ("series", *_ways(study)) if alike[name].nunique() > 1])
+        whose = f", by {way}" if way else ""
         yield Finding(
             _best_value(row, bool(study.refined), f" for {label}" if label and contracts.nunique() > 1 else "", whose)
         )
@@ -101,7 +109,7 @@ def cost_findings(study: StudyView) -> Iterator[Finding]:
     series = results["series"].fillna("")
     if study.contracts(results.drop_duplicates("series")).nunique() > 1:
         return  # the series price different things, so they are no rivals
-    keys = [series, results["level"], *(study.codes(results, name) for name in swept)]
+    keys = [series, results["level"], *(study.codes(results, name) for name in (*swept, *_ways(study)))]
     options = results.assign(worst=errors, place=results.index).groupby(keys)
     options = options.agg(worst=("worst", "max"), seconds=("seconds", "mean"), place=("place", "first"))
     size = results["price"].abs().median()
@@ -131,7 +139,8 @@ def _duration(seconds: float) -> str:
 def _way(study: StudyView, row: Any) -> str:
     names = ["tolerance"] if row["along"] == "tolerance" else study.refined
     steps = " and ".join(f"{words(name)} {plain(row[name])}" for name in names if not is_missing(row.get(name)))
-    return f"{row['series']} ({steps})" if plain(row["series"]) else f"with {steps}"
+    way = study.case_label(row, ["series", *_ways(study)])
+    return f"{way} ({steps})" if way else f"with {steps}"
 
 
 def accuracy_findings(study: StudyView) -> Iterator[Finding]:
@@ -148,8 +157,9 @@ def accuracy_findings(study: StudyView) -> Iterator[Finding]:
     if len(kin := checked[~is_independent(checked)]):
         whose = "The reference" if len(kin) == len(checked) else f"For {_some(study, kin, rows)}, the reference"
         yield Finding(
-            f"{whose} is not independent: it is {listed(map(method_name, kin['reference_method'].unique()), 'or')} "
-            "too, to a tight tolerance. It shows the error of the steps, and would share a fault of the method."
+            f"{whose} is not independent: it is the same kind of solve, by "
+            f"{listed(map(method_name, kin['reference_method'].unique()))} to a tight tolerance. It shows the error "
+            "of the steps, but would share a fault of the method."
         )
     if len(unchecked := rows[rows["error"].isna() & (rows["method"] != "analytic")]):
         largest, whole = unchecked["error_estimate"].max(), len(unchecked) == len(rows)

@@ -45,8 +45,8 @@ class Sequences:
     `error` is against a reference that is good to `blur`. `own` is a solve's estimate of its error, and `promise`
     the error that it undertakes to keep within. A difference under `round_off` is none, and one under `negligible`
     is no cause for alarm. Per ladder: `rough` errors wobble about their trend by nature, as at a free boundary;
-    `sawtooth` ones are known to depend on where a kink falls between nodes; `noisy` ones have no order from level
-    to level, as under a tolerance or in a simulation; `frozen` ones hold a step count fixed.
+    `sawtooth` ones are known to depend on where a kink falls between nodes, and `untried` ones, a user's solver's,
+    may; `noisy` ones have no order from level to level, as under a tolerance; `frozen` ones hold a step count fixed.
     """
 
     resolution: np.ndarray
@@ -61,6 +61,7 @@ class Sequences:
     negligible: np.ndarray
     rough: np.ndarray
     sawtooth: np.ndarray
+    untried: np.ndarray
     noisy: np.ndarray
     frozen: np.ndarray
 
@@ -143,24 +144,29 @@ def _swings(ladders: Sequences) -> np.ndarray:
     turns = (np.maximum(up, down) > 1) & (np.minimum(up, down) > 0.5) & (crossings != 1)
     step = np.fmax(up, down)
     astray = (np.abs(orders - ladders.declared[:, -1:])[:, -3:] > 0.45).any(axis=1) & ~(step < 0.25)
-    return np.where(ladders.sawtooth, (step > 1) | astray, turns & ~ladders.rough)
+    return np.where(ladders.sawtooth, (step > 1) | astray, turns & ladders.untried & ~ladders.rough)
+
+
+def _cautious_order(ladders: Sequences) -> np.ndarray:
+    return np.clip(np.nan_to_num(np.fmin(ladders.change_order, ladders.declared), nan=0.5), _LEAST_ORDER, 8)
+
+
+def reach(ladders: Sequences) -> np.ndarray:
+    """How far the values may yet move, by the last change or the one before it."""
+    order = _cautious_order(ladders)
+    return np.fmax(np.abs(ladders.remainder(order)), np.abs(before(ladders.change)) / ladders.ratio**order)
 
 
 def _misses_the_reference(ladders: Sequences) -> np.ndarray:
     """The values settle, but on something else: what is left of their changes cannot make up the error."""
-    order = np.clip(np.nan_to_num(np.fmin(ladders.change_order, ladders.declared), nan=0.5), _LEAST_ORDER, 8)
-    remainder = ladders.remainder(order)
-    drift = np.abs(ladders.change_order - before(ladders.change_order))
-    steady = (drift < 0.1) & _monotone(ladders) & (ladders.change_order > _LEAST_ORDER)
-    sure = steady & (
-        np.abs(ladders.error + ladders.remainder(ladders.change_order)) > np.abs(remainder) + ladders.floor
-    )
-    reach = np.fmax(np.abs(remainder), np.abs(before(ladders.change)) / ladders.ratio**order)
-    margin = np.where(ladders.sawtooth, 12, 3)[:, None]
-    sure |= (
-        ladders.frozen[:, None] & _monotone(ladders) & (ladders.change_order > _LEAST_ORDER) & (ladders.error_order < 0)
-    )
-    return ((sure & ~ladders.sawtooth[:, None]) | (np.abs(ladders.error) > margin * reach + ladders.floor))[:, -1]
+    seen, error = ladders.change_order, ladders.error
+    settling = _monotone(ladders) & (seen > _LEAST_ORDER) & ~ladders.sawtooth[:, None]
+    # At a steady order the limit is known well enough to hold it against the reference.
+    gap = np.abs(error + ladders.remainder(seen)) - ladders.floor
+    sure = (np.abs(seen - before(seen)) < 0.1) & (gap > np.abs(ladders.remainder(_cautious_order(ladders))))
+    passing = ladders.frozen[:, None] & (ladders.error_order < 0)
+    far = np.abs(error) > np.where(ladders.sawtooth, 12, 3)[:, None] * reach(ladders) + ladders.floor
+    return ((settling & (sure | passing)) | far)[:, -1]
 
 
 def _monotone(ladders: Sequences) -> np.ndarray:

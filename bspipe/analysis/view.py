@@ -66,7 +66,7 @@ class StudyView(Stored):
     @cached_property
     def refined(self) -> list[str]:
         """The keys that ladders run along, whichever part of the config varies them."""
-        if not self.holds("orders"):
+        if not self.holds("orders") or not (self.varied.refined or self.orders.duplicated(["ladder", "measure"]).any()):
             return []
         names = [name for name in self.varied.keys if name in self.columns("results")]
         return [*self.varied.refined, *swept_resolutions(self.arrow("results", names), self.varied)]

@@ -33,7 +33,7 @@ def ladder_tables(study: StudyView) -> Iterator[Table]:
 
 
 def _verdicts(study: StudyView) -> Table:
-    judged = judged_ladders(study)
+    judged = judged_ladders(study.orders)
     cells = [
         ("too short" if is_missing(state) else state)
         + ("" if not order > 0.3 or state not in ("converging", "slow") else f" {order:.1f}")
