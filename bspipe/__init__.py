@@ -3,13 +3,14 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from bspipe.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from bspipe.cases.errors import CaseError
     from bspipe.pipeline.one_ladder import converge
     from bspipe.pricing.api import Result, implied_volatility, price, price_many
     from bspipe.store.storage import load
 
-__version__ = "0.1.0"
 __all__ = ["CaseError", "Result", "converge", "implied_volatility", "load", "price", "price_many"]
 
 # Imported on first use: every cluster job parses the Snakefile, which must not pay for numba.

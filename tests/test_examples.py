@@ -48,3 +48,11 @@ def test_quantlibs_engines_meet_their_expectations(project, root):
     assert [entry["met"] for entry in record()["expectations"]] == [True] * 4
     prices = bspipe.load(project.results, "quantlib").groupby("series")["price"].first()
     assert prices["QuantLib Leisen-Reimer"] == pytest.approx(prices["our Leisen-Reimer"], abs=1e-8)
+
+
+@pytest.mark.cluster
+def test_a_users_solver_runs_on_slurm(project, root):
+    record = copied(project, root, "crank_nicolson")
+    haste = ["--slurm-no-account", "--slurm-status-command", "squeue", "--slurm-init-seconds-before-status-checks", 2]
+    project.run("bspipe", "run", "--slurm", *haste, "--seconds-between-status-checks", 2)
+    assert record()["statuses"] == {"ok": 12} and all(entry["met"] for entry in record()["expectations"])

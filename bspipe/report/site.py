@@ -8,10 +8,10 @@ from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from bspipe import __version__
 from bspipe.analysis.findings import OUTCOMES
 from bspipe.report.manifests import index_manifest, page_manifest
 from bspipe.store.storage import atomically, read_json
+from bspipe.version import __version__
 
 START_TAG = "start here"
 _FIRST = 3

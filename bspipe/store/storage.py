@@ -13,9 +13,9 @@ from typing import TYPE_CHECKING, Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from bspipe import __version__
 from bspipe.cases.errors import did_you_mean, listed
 from bspipe.store.digests import check_pinned_code, source_digest
+from bspipe.version import __version__
 
 if TYPE_CHECKING:
     import pandas as pd
