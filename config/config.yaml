@@ -12,6 +12,7 @@ studies:
       space_steps: [50, 100, 200, 400, 800]
       time_steps: [12, 24, 48, 96, 192]
     outputs: [greeks, boundary]
+    expect: {status: ok, verdict: converging}
 
 include:
   - studies/*.yaml
