@@ -5,6 +5,7 @@ import io
 from collections.abc import Collection
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -24,6 +25,7 @@ from bspipe.inputs.sheets import (
 )
 
 _LONGEST_LINE = 10_000
+_MOST_RAGGED = 10_000
 
 
 def read_delimited(path: Path, expected: Collection[str] = ()) -> Sheet:
@@ -56,21 +58,40 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 
 def _read_regular(body: str, headings: list[str], delimiter: str, skipped: int) -> Sheet | None:
-    """Much faster than the csv module, for a table with one full row to each line."""
+    """Much faster than the csv module, for a table with one row to each line, nearly all of them full."""
     if ' "' in body or not headings[-1].strip():
         return None
-    names = [str(at) for at in range(len(headings))]
+    names, ragged = [str(at) for at in range(len(headings))], {}
+
+    def set_aside(row: Any) -> str:
+        ragged[skipped + row.number] = row.text
+        return "skip" if len(ragged) < _MOST_RAGGED else "error"
+
     try:
         table = arrow_csv.read_csv(
             pa.BufferReader(body.encode()),
             arrow_csv.ReadOptions(column_names=names, use_threads=False),
-            arrow_csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False, newlines_in_values=True),
+            arrow_csv.ParseOptions(
+                delimiter=delimiter, ignore_empty_lines=False, newlines_in_values=True, invalid_row_handler=set_aside
+            ),
             arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
         )
     except (pa.ArrowException, UnicodeError):
         return None
-    if len(table) != body.count("\n") + (not body.endswith("\n")):
+    count = len(table) + len(ragged)
+    if count != body.count("\n") + (not body.endswith("\n")) or skipped + 1 in ragged:
         return None
-    if len(table) > MAX_ROWS + 1:
+    if count > MAX_ROWS + 1:
         raise ConfigError(TOO_LONG)
-    return without_filler(Sheet(headings, table.slice(1).columns, np.arange(1, len(table)) + skipped + 1))
+    lines = np.delete(np.arange(1, count + 1) + skipped, [line - skipped - 1 for line in ragged])
+    sheet = without_filler(Sheet(headings, table.slice(1).columns, lines[1:]))
+    if not ragged:
+        return sheet
+    rest = gather(headings, zip(ragged, csv.reader(ragged.values(), delimiter=delimiter), strict=False))
+    both = Sheet(
+        headings,
+        [pa.chunked_array(a.chunks + b.chunks, a.type) for a, b in zip(sheet.columns, rest.columns, strict=True)],
+        np.concatenate([sheet.lines, rest.lines]),
+        faults={len(sheet.lines) + row: fault for row, fault in rest.faults.items()},
+    )
+    return both if (np.diff(both.lines) > 0).all() else both.take(np.argsort(both.lines))

@@ -71,7 +71,7 @@ class Header:
 
 @lru_cache(maxsize=4096)
 def parsed(heading: str) -> Header:
-    text = _SYMBOL_IN_BRACKETS.sub("", tidy(heading).replace("σ", "sigma").replace("τ", "tau"))
+    text = _SYMBOL_IN_BRACKETS.sub("", tidy(heading).replace("σ", "sigma").replace("Σ", "sigma").replace("τ", "tau"))
     found = list(_WORD.finditer(text))
     words = [match[0].lower() for match in found]
     name = "".join(word for word in words if word not in _UNITS and word not in _FILLERS)
@@ -83,6 +83,9 @@ def parsed(heading: str) -> Header:
         if words[end] in _SIDES and sum(word in _SIDES for word in words) == 1:
             rest = text[: found[end].start()] + text[found[end].end() :]
             return Header(name, unit, _SIDES[words[end]], re.sub(r"\(\)", "", rest).strip(" _-.:[]"))
+    fused = re.fullmatch(r"(?i)(call|put|c|p)(\w{2,})", text)  # as in CBIDPX
+    if fused and name not in _KNOWN and fused[2].lower() in _KNOWN:
+        return Header(name, unit, _SIDES[fused[1].lower()], fused[2])
     return Header(name, unit, None, text)
 
 

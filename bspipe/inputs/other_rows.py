@@ -7,7 +7,7 @@ import pyarrow.compute as pc
 
 from bspipe.cases.errors import listed
 from bspipe.inputs.reading import CONTRACT, Reading
-from bspipe.inputs.sheets import as_mask
+from bspipe.inputs.sheets import as_mask, is_text
 from bspipe.pricing.vocabulary import KEYS
 
 
@@ -17,6 +17,7 @@ def set_aside_other_rows(reading: Reading) -> tuple[dict[int, str], int]:
     names = [name for name in CONTRACT if name in reading.taken and reading.taken[name].places]
     names = [name for name in names if name != "kind" or not reading.is_chain]
     other = _other_rows(reading, names) if names and not reading.given.of_market else np.zeros(size, bool)
+    other = other | _totals(reading)
     if not other.any() or other.all():
         return {}, size
     for taken in reading.taken.values():
@@ -31,7 +32,7 @@ def set_aside_other_rows(reading: Reading) -> tuple[dict[int, str], int]:
     rows = np.flatnonzero(other[:end])
     if len(rows):
         reading.notes.append(f"not an option, and marked invalid: {reading.lines(rows)}")
-    headings = dict.fromkeys(reading.table.headings[reading.taken[name].places[0]] for name in names)
+    headings = dict.fromkeys(reading.table.headings[reading.taken[name].places[0]] for name in names) or ["first cell"]
     fault = f"not an option, to judge by its {listed(headings, 'and')}"
     return dict.fromkeys(rows.tolist(), fault), int(end)
 
@@ -51,3 +52,14 @@ def _other_rows(reading: Reading, names: list[str]) -> np.ndarray:
     if "kind" in lacks and "strike" in lacks:
         other |= lacks["kind"] & lacks["strike"] & plain
     return other & (plain | ~reading.is_one_of("product", KEYS["product"].choices))
+
+
+def _totals(reading: Reading) -> np.ndarray:
+    """A line of sums has numbers under every key, and would pass for an option or sway the units."""
+    first = reading.table.sheet.columns[0]
+    if not is_text(first):
+        return np.zeros(len(first), bool)
+    rows = as_mask(pc.match_substring_regex(first, r"(?i)^\s*((grand |sub-?)?totals?|sum|summe|gesamt)\s*:?\s*$"))
+    if rows.any() and "kind" in reading.taken and not reading.is_chain:
+        rows = rows & ~reading.taken["kind"].cells.understood(KEYS["kind"])
+    return rows

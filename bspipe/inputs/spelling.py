@@ -118,6 +118,7 @@ def respelt(key: Key, cell: str, habits: Habits) -> str | None:
     if key.type == "surface" and re.search("[a-z(]", text):
         return text
     if key.type in ("choice", "boolean"):
+        text = text.removesuffix(".") or text
         return _SHORT_CHOICES.get(key.name, {}).get(re.sub(r"[\s_-]+", " ", text.lower()), text)
     if key.type in ("date", "time") and (moment := _counted_date(text, habits.epoch)):
         return moment
@@ -160,7 +161,7 @@ def full_year(year: int) -> int:
 
 def _counted_date(text: str, epoch: date) -> str | None:
     """A spreadsheet's count of days, or Unix time in seconds or a thousandth, millionth or billionth of one."""
-    if re.fullmatch(r"[2-7]\d{4}([.,](\d{1,2}|\d{4,})|\.\d*e0|\.0*)?", text):
+    if re.fullmatch(r"[2-7]\d{4}([.,]\d*(e0)?)?", text):
         seconds = round(float(text.replace(",", ".")) * 86400)
         return (datetime.combine(epoch, time()) + timedelta(seconds=seconds)).isoformat().removesuffix("T00:00:00")
     if match := re.fullmatch(r"([1-3]\d{9})(\d{3}){0,3}(\.\d*(e0)?)?", text):

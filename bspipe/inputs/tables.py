@@ -82,6 +82,7 @@ class Table:
         return self._cells(at, key, dates)
 
     def _cells(self, at: int, key: Key, dates: str | None) -> Cells:
+        key = ANY_NUMBER if key.type == "number" else key  # all are spelt alike, so one reading serves
         if (at, key, dates) not in self._read:
             cells = read_cells(self.sheet.columns[at], key, partial(self._completed, dates))
             lines, heading = self.lines, self.headings[at]
@@ -126,7 +127,7 @@ class Table:
             if name := exact_key(heading):
                 exact |= column_habits(column, KEYS[name])
             elif is_known(heading):
-                known |= column_habits(column, MATURITY)
+                known |= column_habits(column[:50_000], MATURITY)
             else:
                 rest |= column_habits(column[:2000], MATURITY)
         usual = Habits({self.sheet.mark} if self.sheet.mark else set())

@@ -99,7 +99,11 @@ def _judge(reading: Reading, name: str, numbers: np.ndarray) -> Verdict:
     if header.name in ("dividend", "div") and numbers.max() > 0.1:
         return Verdict(("decimal", "percent"), f"{span}, which may be cash (see dividend_amounts), decimals or percent")
     if numbers.max() > KEYS[name].maximum and np.mean(numbers < 0.1) <= 0.2:
-        return Verdict(("percent",), span) if numbers.max() <= 100 else Verdict(("decimal", "basis_points"), span)
+        return (
+            Verdict(("percent",), span)
+            if middle <= 100
+            else Verdict(("decimal", "basis_points"), f"{span}, which may be basis points")
+        )
     # A textbook's 0.15 is 15%; a vendor's 0.1528 may well be a rate in percent from a year of cheap money.
     measured = (reading.foreign or not taken.exact) and middle > 0.1 and (np.round(numbers, 3) != numbers).any()
     mixed = np.sum(numbers > KEYS[name].maximum) >= max(2, len(numbers) / 10)

@@ -184,6 +184,11 @@ def test_footers_and_other_rows_stop_nothing(priced):
     assert "one spot serves options on ABC and XYZ" in found.said
 
 
+def test_a_line_of_sums_is_no_option(priced):
+    found = priced("id,strike,volatility\na,95,20\nb,105,30\nTotal,200,50\n", "kind=put spot=100 rate=0 maturity=1")
+    assert found["status"] == ["ok", "ok", "invalid"]
+
+
 def test_a_missing_value_is_not_a_zero(priced):
     found = priced("Type,Strike,IV\nC,195,0.3\nC,100,0.00001\nP,195,-99.99\n", "spot=200 rate=0.04 maturity=1")
     assert found["status"] == ["ok", "invalid", "invalid"]
