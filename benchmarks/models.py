@@ -34,7 +34,9 @@ def book(size: int, *names: str, **shared: Any) -> pd.DataFrame:
     """Puts of three months to two years, no two of which share a parameter."""
     random = np.random.default_rng(1)
     drawn = {name: random.uniform(*_RANGES[name], size) for name in ("strike", "rate", "dividend_yield", *names)}
-    return pd.DataFrame({"kind": "put", "spot": 100.0, "maturity": random.integers(90, 731, size) / 365} | drawn | shared)
+    return pd.DataFrame(
+        {"kind": "put", "spot": 100.0, "maturity": random.integers(90, 731, size) / 365} | drawn | shared
+    )
 
 
 def _market(row: Any) -> tuple[Any, Any, Any]:
@@ -66,7 +68,9 @@ def _option(row: Any, engine: Any) -> Any:
     end = _TODAY + round(365 * row.maturity)
     exercise = ql.AmericanExercise(_TODAY, end) if hasattr(row, "exercise") else ql.EuropeanExercise(end)
     if hasattr(row, "knock"):
-        side, level = (ql.Barrier.UpOut, row.upper_barrier) if row.upper_barrier > 0 else (ql.Barrier.DownOut, row.lower_barrier)
+        side, level = (
+            (ql.Barrier.UpOut, row.upper_barrier) if row.upper_barrier > 0 else (ql.Barrier.DownOut, row.lower_barrier)
+        )
         option = ql.BarrierOption(side, level, 0.0, payoff, exercise)
     else:
         option = ql.VanillaOption(payoff, exercise)
@@ -74,7 +78,9 @@ def _option(row: Any, engine: Any) -> Any:
     return option
 
 
-def race(name: str, cases: pd.DataFrame, sample: int, engine: Callable[[Any], Any], exact: float, target: float) -> bool:
+def race(
+    name: str, cases: pd.DataFrame, sample: int, engine: Callable[[Any], Any], exact: float, target: float
+) -> bool:
     """Errors are those of the first `sample` cases, which the peer prices. Building its objects is not timed."""
     ql.Settings.instance().evaluationDate = _TODAY
     options = [_option(row, engine(row)) for row in cases[:sample].itertuples()]
@@ -93,7 +99,10 @@ def race(name: str, cases: pd.DataFrame, sample: int, engine: Callable[[Any], An
     tolerance = next((each for each in _TOLERANCES if rms(ours(cases[:sample], each), truth) <= allowed), exact)
     own, found = timed(lambda: ours(cases, tolerance))
     return compare(
-        f"{name}, tolerance {tolerance:g}", (own / len(cases), rms(found[:sample], truth)), (seconds / sample, allowed), target
+        f"{name}, tolerance {tolerance:g}",
+        (own / len(cases), rms(found[:sample], truth)),
+        (seconds / sample, allowed),
+        target,
     )
 
 

@@ -78,7 +78,7 @@ def advance(
                     for first in range(1, n + 1, WIDTH):
                         _right_side(line, fields, own, source, stencils, bands, pace, forces, first, m)
                         _solve_variance(line, factors, m)
-                        holds = (corrector == 1, held and swept and corrector == 1, layer > 0)
+                        holds = (corrector == 1, held and swept, layer > 0)
                         _eliminate(fields, line, own, state[case, 0], stencils, bands, pace, ends, holds, first, n, m)
                     _substitute(fields, own, stencils, bands, pace, floor, (corrector == 1, held, swept), n, m)
             last_step[case] = step
@@ -113,13 +113,29 @@ def _jump_source(
             put(own, (_JUMPED, i, j), term)
 
 
+Row = tuple[float, float, float, float]
+
+
 @inlined
-def _along_spot(stencils: np.ndarray, i: int, variance: Lanes, growth: float) -> tuple[Lanes, Lanes]:
-    """The weights of the rows behind and ahead."""
+def _row(stencils: np.ndarray, i: int, growth: float, weight: float) -> Row:
+    """The weights of the spots behind and ahead: their parts per unit of variance, and their fixed parts."""
+    at, flow = np.uint64(i), weight * growth  # an unsigned index needs no test for counting from the end
     return (
-        variance * stencils[i, CURVATURE] + growth * stencils[i, SLOPE],
-        variance * stencils[i, CURVATURE + 1] + growth * stencils[i, SLOPE + 1],
+        weight * stencils[at, CURVATURE],
+        weight * stencils[at, CURVATURE + 1],
+        flow * stencils[at, SLOPE],
+        flow * stencils[at, SLOPE + 1],
     )
+
+
+@inlined
+def _behind(row: Row, variance: Lanes) -> Lanes:
+    return variance * row[0] + row[2]
+
+
+@inlined
+def _ahead(row: Row, variance: Lanes) -> Lanes:
+    return variance * row[1] + row[3]
 
 
 @inlined
@@ -142,7 +158,7 @@ def _right_side(
 ) -> None:
     """Of one band, turned into `line[variance, spot]`. The predictor's is kept in `_START` for the corrector."""
     (step, growth, decay), (corrector, floored, jumping) = pace, forces
-    of_along, of_mixed = (step * (0.5 - _THETA), step * 0.5) if corrector else (step, step)
+    of_along, of_mixed, of_start = (step * (0.5 - _THETA), step * 0.5, 1.0) if corrector else (step, step, step)
     for j in range(WIDTH, WIDTH + m, WIDTH):
         variance, far_below, far_above = get(bands, (_VARIANCE, j)), get(bands, (0, j)), get(bands, (4, j))
         near = get(bands, (1, j)), get(bands, (2, j)) - decay, get(bands, (3, j))
@@ -151,19 +167,17 @@ def _right_side(
         slope_before, slope = _across(source, mixing, first - 1, j), _across(source, mixing, first, j)
         for i in range(first, first + WIDTH):
             after, slope_after = get(source, (i + 1, j)), _across(source, mixing, i + 1, j)
-            behind, ahead = _along_spot(stencils, i, variance, growth)
+            row, down, up = _row(stencils, i, 1.0, 1.0), before - here, after - here
             along = _across(source, near, i, j) + far_below * get(source, (i, j - 2))
-            along += far_above * get(source, (i, j + 2)) + behind * (before - here) + ahead * (after - here)
-            mixed = stencils[i, SLOPE] * (slope_before - slope) + stencils[i, SLOPE + 1] * (slope_after - slope)
-            total = of_along * along + of_mixed * mixed
-            if corrector:
-                total += get(fields, (_START, i, j))
-            else:
-                if jumping:
-                    total += step * get(fields, (_START, i, j))
-                if floored:
-                    total += step * get(own, (_MULTIPLIER, i, j))
+            along += far_above * get(source, (i, j + 2)) + variance * (row[0] * down + row[1] * up)
+            along += growth * (row[2] * down + row[3] * up)
+            total = of_along * along + of_mixed * (row[2] * (slope_before - slope) + row[3] * (slope_after - slope))
+            if corrector or jumping:
+                total += of_start * get(fields, (_START, i, j))
+            if not corrector:
                 put(fields, (_START, i, j), total)
+            if floored:
+                total += step * get(own, (_MULTIPLIER, i, j))
             put(line, (j + i - first, 0), total)
             before, here, slope_before, slope = here, after, slope, slope_after
         transpose(line, j)
@@ -185,11 +199,12 @@ def _factor(factors: np.ndarray, bands: np.ndarray, weight: float, m: int) -> No
 def _solve_variance(line: np.ndarray, factors: np.ndarray, m: int) -> None:
     """Only the last product of each row waits for the row before."""
     near = far = splat(0.0)
-    for j in range(WIDTH, WIDTH + m):
+    for j in range(np.uint64(WIDTH), np.uint64(WIDTH + m)):
         near, far = get(line, (j, 0)) * factors[j, 2] - far * factors[j, 0] - near * factors[j, 1], near
         put(line, (j, 0), near)
     near = far = splat(0.0)
-    for j in range(WIDTH + m - 1, WIDTH - 1, -1):
+    for back in range(m):
+        j = np.uint64(WIDTH + m - 1 - back)
         near, far = get(line, (j, 0)) - far * factors[j, 4] - near * factors[j, 3], near
         put(line, (j, 0), near)
 
@@ -215,24 +230,30 @@ def _eliminate(
     for j in range(WIDTH, WIDTH + m, WIDTH):
         transpose(line, j)
     for i in range(first, min(first + WIDTH, n + 1)):
-        if i in (1, n) or (follows and stencils[i, TIED]):
+        if i == 1 or i == n or (follows and stencils[i, TIED]):
             for j in range(WIDTH, WIDTH + m, WIDTH):
-                given = splat(ends[0] if i == 1 else ends[1]) if i in (1, n) else get(leader, (NOW, i, j))
+                given = get(leader, (NOW, i, j)) if 1 < i < n else splat(ends[0] if i == 1 else ends[1])
                 put(fields, (_CARRIED, i, j), given - get(own, (NOW, i, j)))
                 put(fields, (_INVERSE, i, j), splat(0.0))
             continue
+        row, before = _row(stencils, i, growth, weight), _row(stencils, i - 1, growth, weight)
         for j in range(WIDTH, WIDTH + m, WIDTH):
             variance, right_side = get(bands, (_VARIANCE, j)), get(line, (j + i - first, 0))
-            behind, ahead = _along_spot(stencils, i, variance, growth)
             if factored:
                 inverse = get(fields, (_INVERSE, i, j))
             else:
-                ratio = weight * _along_spot(stencils, i - 1, variance, growth)[1] * get(fields, (_INVERSE, i - 1, j))
-                inverse = 1.0 / (1.0 + weight * (behind + ahead + decay - behind * ratio))
+                inverse = 1.0 / _pivot(row, before, variance, weight * decay, get(fields, (_INVERSE, i - 1, j)))
                 put(fields, (_INVERSE, i, j), inverse)
             if swept:
                 right_side -= step * get(own, (_MULTIPLIER, i, j))
-            put(fields, (_CARRIED, i, j), (right_side + weight * behind * get(fields, (_CARRIED, i - 1, j))) * inverse)
+            carried = right_side + _behind(row, variance) * get(fields, (_CARRIED, i - 1, j))
+            put(fields, (_CARRIED, i, j), carried * inverse)
+
+
+@inlined
+def _pivot(row: Row, before: Row, variance: Lanes, decay: float, inverse_before: Lanes) -> Lanes:
+    kept = 1.0 - _ahead(before, variance) * inverse_before
+    return 1.0 + decay + _ahead(row, variance) + _behind(row, variance) * kept
 
 
 @inlined
@@ -247,34 +268,31 @@ def _substitute(
     n: int,
     m: int,
 ) -> None:
-    """Finds the change. The corrector's is added to the values, which keep to the floor."""
+    """Finds the change, which keeps to the floor, and the floor's multiplier. The corrector's is added to the values."""
     (step, growth, decay), (corrector, floored, swept) = pace, kind
-    weight = _THETA * step
+    weight, per_step = _THETA * step, 1 / step
     for i in range(n, 0, -1):
-        least, inner = floor[0] + floor[1] * stencils[i, SHAPE], 1 < i < n
+        least, held = floor[0] + floor[1] * stencils[i, SHAPE], floored and 1 < i < n
+        row, before = _row(stencils, i, growth, weight), _row(stencils, i - 1, growth, weight)
+        after = _row(stencils, i + 1, growth, _THETA)
         for j in range(WIDTH, WIDTH + m, WIDTH):
-            variance = get(bands, (_VARIANCE, j))
-            behind, ahead = _along_spot(stencils, i, variance, growth)
-            ratio = weight * ahead * get(fields, (_INVERSE, i, j))
+            variance, value = get(bands, (_VARIANCE, j)), get(own, (NOW, i, j))
+            ratio = _ahead(row, variance) * get(fields, (_INVERSE, i, j))
             change = get(fields, (_CARRIED, i, j)) + ratio * get(fields, (_CHANGE, i + 1, j))
+            passed = change
+            if held and swept:
+                # The multiplier is the row's residual, which this lift and the next row's make up.
+                lift = maximum(least - value - change, 0.0)
+                passed = change = change + lift
+                pivot = _pivot(row, before, variance, weight * decay, get(fields, (_INVERSE, i - 1, j)))
+                put(own, (_MULTIPLIER, i, j), lift * per_step * pivot)
+                pulled = get(own, (_MULTIPLIER, i + 1, j)) - _behind(after, variance) * lift
+                put(own, (_MULTIPLIER, i + 1, j), maximum(pulled, 0.0))
+            elif held:
+                change -= step * get(own, (_MULTIPLIER, i, j))
+                lift = maximum(least - value - change, 0.0)
+                change += lift
+                put(own, (_MULTIPLIER, i, j), lift * per_step)
+            put(fields, (_CHANGE, i, j), passed)
             if corrector:
-                value = get(own, (NOW, i, j)) + change
-                if floored and inner and swept:
-                    # The multiplier is the row's residual, which this lift and the next row's make up.
-                    lift = maximum(least - value, 0.0)
-                    value, change = value + lift, change + lift
-                    ratio = (
-                        weight * _along_spot(stencils, i - 1, variance, growth)[1] * get(fields, (_INVERSE, i - 1, j))
-                    )
-                    put(
-                        own, (_MULTIPLIER, i, j), lift * (1 / step + _THETA * (behind + ahead + decay - behind * ratio))
-                    )
-                    pull = _THETA * _along_spot(stencils, i + 1, variance, growth)[0] * lift
-                    put(own, (_MULTIPLIER, i + 1, j), maximum(get(own, (_MULTIPLIER, i + 1, j)) - pull, 0.0))
-                elif floored and inner:
-                    value -= step * get(own, (_MULTIPLIER, i, j))
-                    lift = maximum(least - value, 0.0)
-                    value += lift
-                    put(own, (_MULTIPLIER, i, j), lift * (1 / step))
-                put(own, (NOW, i, j), value)
-            put(fields, (_CHANGE, i, j), change)
+                put(own, (NOW, i, j), value + change)

@@ -39,7 +39,7 @@ def namesakes(columns: Mapping[str, Any], elsewhere: Mapping[str, Sequence[Any]]
     names = [name for name in columns if name in KEYS and name not in FIRST_KEYS]
     if not names and "model" not in columns:
         return {}
-    coded = {name: Coded(*distinct_values(columns[name])) for name in (*_DECIDING, *names) if name in columns}
+    coded = {name: Coded(*distinct_values(columns[name])) for name in _DECIDING if name in columns}
     found = {}
     if "model" in coded and not _needs_model(coded, elsewhere, {*columns, *elsewhere}):
         found["model"] = _judge("model", coded["model"], np.ones(size, bool), np.zeros(size, bool))
@@ -55,7 +55,10 @@ def namesakes(columns: Mapping[str, Any], elsewhere: Mapping[str, Sequence[Any]]
         for rows, contexts in parts:
             fitting = [context for context in contexts if _applies(name, *context)]
             applies[rows], recent[rows] = bool(fitting), any(_is_recent(name, *context[:2]) for context in fitting)
-        found[name] = _judge(name, coded[name], applies, recent)
+        if applies.all() and recent.any() and _holds_numbers(columns[name]):
+            found[name] = Namesake(applies)
+        else:
+            found[name] = _judge(name, Coded(*distinct_values(columns[name])), applies, recent)
     return found
 
 
@@ -134,6 +137,11 @@ def _is_recent(name: str, contract: str, model: str) -> bool:
     later_model = PRODUCTS[contract].underlying == "asset" and model != "black_scholes"
     shared = all(name in keys_of(each) for each in ("vanilla", "multi_asset"))
     return not shared and (contract not in _FIRST_PRODUCTS or later_model)
+
+
+def _holds_numbers(column: Any) -> bool:
+    """Such a column need not be looked at cell by cell."""
+    return getattr(getattr(column, "dtype", None), "kind", "O") in "fiu" and bool(np.isfinite(column).any())
 
 
 def _judge(name: str, column: Coded, applies: np.ndarray, recent: np.ndarray) -> Namesake:
