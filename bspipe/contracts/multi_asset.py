@@ -1,8 +1,9 @@
 """Options on several assets."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
+from typing import Self
 
 import numpy as np
 
@@ -22,15 +23,24 @@ _KEYS = (
         choices=("best_of", "worst_of", "spread", "basket"),
     ),
     Key("weights", "numbers", "Units of each asset in a basket. Left out: equal, adding up to 1."),
-    Key("lower_barriers", "numbers", "A knock-out level below each asset; 0 for none.", "currency", minimum=0),
-    Key("upper_barriers", "numbers", "A knock-out level above each asset; 0 for none.", "currency", minimum=0),
+    Key(
+        "lower_barriers",
+        "numbers",
+        "A barrier below each asset; 0 for none. Any one hit counts.",
+        "currency",
+        minimum=0,
+    ),
+    Key("upper_barriers", "numbers", "A barrier above each asset; 0 for none.", "currency", minimum=0),
     *barrier.TERMS,
 )
 
 
 @dataclass(frozen=True)
 class MultiAsset(exercise.Exercisable):
-    """`weights`, `lower` and `upper` are `[case, asset]`; an absent barrier is 0 or inf."""
+    """`weights`, `lower` and `upper` are `[case, asset]`; an absent barrier is 0 or inf.
+
+    A knock-out pays its `rebate` at the hit, and a knock-in that is never hit pays it at maturity.
+    """
 
     combination: str
     strike: np.ndarray
@@ -41,6 +51,7 @@ class MultiAsset(exercise.Exercisable):
     upper: np.ndarray
     rebate: np.ndarray
     checks: np.ndarray
+    knocks_in: bool
 
     @property
     def ranks(self) -> bool:
@@ -52,8 +63,25 @@ class MultiAsset(exercise.Exercisable):
             return reduce(np.maximum if self.combination == "best_of" else np.minimum, spots)
         return reduce(np.add, (weight * spot for weight, spot in zip(self.weights.T, spots, strict=True)))
 
+    @property
+    def peaks_on_a_ridge(self) -> bool:
+        """Whether the payoff falls away on both sides of where two assets are equal, which draws exercise there."""
+        return self.ranks and (self.combination == "worst_of") == (self.sign > 0)
+
+    def gain(self, spots: list[np.ndarray]) -> np.ndarray:
+        return self.sign * (self.underlying(spots) - self.strike)
+
     def payoff(self, spots: list[np.ndarray]) -> np.ndarray:
-        return np.maximum(self.sign * (self.underlying(spots) - self.strike), 0.0)
+        return np.maximum(self.gain(spots), 0.0)
+
+    def without_barriers(self) -> Self:
+        levels = {
+            "lower": 0 * self.lower,
+            "upper": self.upper + np.inf,
+            "rebate": 0 * self.rebate,
+            "checks": self.checks[:, :0],
+        }
+        return replace(self, has_barriers=False, watched_always=False, knocks_in=False, **levels)  # type: ignore[arg-type]
 
     def schedules(self) -> list[np.ndarray]:
         return [self.exercise_times, self.checks]
@@ -92,7 +120,6 @@ def _check(cases: Batch) -> Iterator[Fault]:
     yield "weights" in cases and cases["payoff"] != "basket", "weights does not apply to payoff {payoff}: remove it"
     for name in ("knock", "rebate", "monitoring_times"):
         yield name in cases and not _has_barriers(cases), f"{name} needs lower_barriers or upper_barriers"
-    yield cases.get("knock") == "in", "barriers on several assets only knock out: price the plain option less that"
     lower, upper = _levels(cases)
     yield (lower >= upper).any(axis=1), "each of lower_barriers must be below its entry of upper_barriers"
 
@@ -112,6 +139,7 @@ def _build(cases: Batch) -> MultiAsset:
         *_levels(cases),
         cases.numbers("rebate", 0.0),
         schedule(cases, "monitoring_times"),
+        cases.get("knock") == "in",
     )
 
 

@@ -14,31 +14,52 @@ from bspipe.methods.solution import Solution
 Value = Callable[[Baskets], np.ndarray]
 
 
+def size_of(cases: Baskets) -> np.ndarray:
+    """The largest amount in the payment."""
+    option = cases.contract
+    legs = cases.model.spots if option.ranks else cases.model.spots * np.maximum(np.abs(option.weights), 1)
+    return np.maximum(legs.max(axis=1), np.abs(option.strike)) + option.rebate
+
+
 def after_ended_cases(solve: Solve[Baskets]) -> Solve[Baskets]:
-    """The pricer, relieved of the cases that mature today or are already knocked out."""
+    """The pricer, relieved of the cases that mature today or are knocked out. Those knocked in come to it plain."""
 
-    def knocked_out(cases: Baskets) -> np.ndarray:
-        lower, upper = (cases.contract.lower, cases.contract.upper)
-        beyond = ((cases.model.spots <= lower) | (cases.model.spots >= upper)).sum(axis=1) > 0
-        return beyond & (cases.contract.watched_always)
-
-    def value(cases: Baskets) -> np.ndarray:
-        return np.where(knocked_out(cases), cases.contract.rebate, cases.contract.payoff(list(cases.model.spots.T)))
+    def hit(cases: Baskets) -> np.ndarray:
+        beyond = (cases.model.spots <= cases.contract.lower) | (cases.model.spots >= cases.contract.upper)
+        return beyond.any(axis=1) & cases.contract.watched_always
 
     @wraps(solve)
     def solve_all(cases: Baskets, outputs: frozenset[str]) -> Solution:
-        solution, ended = Solution(len(cases)), knocked_out(cases) | (cases.contract.maturity == 0)
-        for index, part in cases.split(ended):
-            found = (
-                Solution(len(part), price=value(part), error_estimate=0.0) if ended[index[0]] else solve(part, outputs)
-            )
-            if ended[index[0]] and "greeks" in outputs:
-                deltas = per_asset(part, value, True, 1e-7 * part.model.spots)[0] * ~knocked_out(part)[:, None]
-                found.set(deltas=deltas, gammas=0 * deltas, vegas=0 * deltas, theta=0.0, rho=0.0)
-            solution.absorb(index, found)
+        solution, crossed, mature = Solution(len(cases)), hit(cases), cases.contract.maturity == 0
+        for index, part in cases.split(crossed, mature):
+            rebated = crossed[index[0]] != part.contract.knocks_in
+            part = part.of(part.contract.without_barriers()) if crossed[index[0]] and not rebated else part
+            ended = mature[index[0]] or (crossed[index[0]] and rebated)
+            solution.absorb(index, _ended(part, outputs, rebated) if ended else solve(part, outputs))
         return solution
 
     return solve_all
+
+
+def _ended(cases: Baskets, outputs: frozenset[str], rebated: bool) -> Solution:
+    def value(moved: Baskets) -> np.ndarray:
+        return moved.contract.rebate if rebated else moved.contract.payoff(list(moved.model.spots.T))
+
+    solution = Solution(len(cases), price=value(cases), error_estimate=0.0)
+    if "greeks" in outputs:
+        deltas = per_asset(cases, value, True, 1e-7 * cases.model.spots)[0]
+        greeks = {"deltas": deltas, "gammas": 0 * deltas, "vegas": 0 * deltas, "theta": 0.0, "rho": 0.0}
+        solution.set(**greeks, **{f"{name}_error_estimate": 1e-8 * np.abs(value) for name, value in greeks.items()})
+    return solution
+
+
+def greeks_in_spots(case: Baskets, price: float, slopes: np.ndarray, bends: np.ndarray) -> dict[str, np.ndarray]:
+    """For one case that is held, from the gradient and the Hessian in the logarithms. The equation gives theta."""
+    model = case.model
+    spots, volatilities, bends = model.spots, model.volatilities[0], bends - np.diag(slopes)
+    theta = model.rate * price - (model.rate - model.dividend_yields[0]) @ slopes
+    theta -= volatilities @ (model.correlations[0] * bends) @ volatilities / 2
+    return {"deltas": slopes / spots, "gammas": np.diag(bends) / spots**2, "theta": theta}
 
 
 def per_asset(cases: Baskets, value: Value, in_spots: bool, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -70,7 +91,7 @@ def bumped_greeks(cases: Baskets, value: Value, fraction: float) -> dict[str, np
     lower, upper = (option.lower, option.upper)
     steps = model.spots * fraction * np.clip(model.volatilities * np.sqrt(option.maturity)[:, None], 0.01, 1)
     if option.watched_always:
-        steps = np.minimum(steps, 0.9 * np.minimum(model.spots - lower, upper - model.spots))
+        steps = np.minimum(steps, 4 * fraction * np.minimum(model.spots - lower, upper - model.spots))
     deltas, both = per_asset(cases, value, True, steps)
     soonest = np.nanmin(np.hstack([option.maturity[:, None], *option.schedules()]), axis=1)
 

@@ -18,7 +18,7 @@ _PIECE = 2**24  # node-steps in one call of the kernel, which bounds the wait fo
 
 
 class Plane:
-    """`operators` and `slopes` are tridiagonal `[3, node]`, one per axis. `pinned[axis, end]` edges never change."""
+    """`operators` and `slopes` are tridiagonal `[3, node]`, one per axis. `pinned[axis, end]` edges are given."""
 
     def __init__(self, operators: list[np.ndarray], slopes: list[np.ndarray], mixed: float, pinned: np.ndarray) -> None:
         self.size = size = operators[0].shape[1]
@@ -30,32 +30,51 @@ class Plane:
         self.bands[_FREE, :, 1 : size + 1] = 1.0
         for axis, end in np.argwhere(pinned):
             self.bands[axis, :, size if end else 1] = self.bands[_FREE, axis, size if end else 1] = 0.0
-        self.fields = np.zeros((5, room, room))
+        self.fields = np.zeros((6, room, room))
+        self.fields[_FLOOR][self.inside] = -np.inf
+        self.floor: np.ndarray | None = None
         self.work = workspace(_SLOTS, room)
 
-    def march(self, values: np.ndarray, steps: np.ndarray, floor: np.ndarray | None = None) -> np.ndarray:
+    def march(
+        self, values: np.ndarray, steps: np.ndarray, floor: np.ndarray | None = None, edges: np.ndarray | None = None
+    ) -> np.ndarray:
+        """`edges` is the change of the pinned edges in each step, and 0 elsewhere."""
+        if edges is not None:
+            self.fields[_EDGES][self.inside] = edges
         self.fields[_NOW][self.inside] = values
-        self.fields[_FLOOR][self.inside] = -np.inf if floor is None else floor
+        if floor is not self.floor:
+            self.floor, self.fields[_FLOOR][self.inside] = floor, -np.inf if floor is None else floor
         piece, passes = max(1, _PIECE // values.size), 1 if floor is None else _PASSES
         for first in range(0, len(steps), piece):
-            _advance(self.fields, self.bands, np.array(steps[first : first + piece]), self.work, self.size, passes)
+            _advance(
+                self.fields,
+                self.bands,
+                np.array(steps[first : first + piece]),
+                self.work,
+                self.size,
+                passes,
+                edges is not None,
+            )
         return self.fields[_NOW][self.inside].copy()
 
 
-_NOW, _FLOOR, _MULTIPLIER, _START, _CHANGE = range(5)
+_NOW, _FLOOR, _MULTIPLIER, _START, _CHANGE, _EDGES = range(6)
 _FREE = 4  # in `bands`: per axis, 1 at the nodes that move
 
 
 @kernel
-def _advance(fields: np.ndarray, bands: np.ndarray, steps: np.ndarray, work: np.ndarray, n: int, passes: int) -> None:
-    """Works on the change over a step, which is zero on pinned edges."""
+def _advance(
+    fields: np.ndarray, bands: np.ndarray, steps: np.ndarray, work: np.ndarray, n: int, passes: int, moving: bool
+) -> None:
+    """Works on the change over a step, which is given on pinned edges."""
     for step in steps:
         for attempt in range(passes):
             for i in range(1, n + 1):
                 for j in range(1, n + 1, WIDTH):
                     along, mixed = _apply(fields, _NOW, bands, i, j)
                     free = bands[_FREE, 0, i] * get(bands, (_FREE, 1, j))
-                    put(fields, (_START, i, j), step * free * (along + mixed + get(fields, (_MULTIPLIER, i, j))))
+                    start = step * free * (along + mixed + get(fields, (_MULTIPLIER, i, j)))
+                    put(fields, (_START, i, j), start + get(fields, (_EDGES, i, j)) if moving else start)
             _solve_both_ways(fields, bands, _THETA * step, work, n)
             for i in range(1, n + 1):
                 for j in range(1, n + 1, WIDTH):

@@ -4,7 +4,8 @@ import numpy as np
 from scipy.special import ndtr, owens_t
 
 from bspipe.methods.families import Baskets
-from bspipe.methods.several_assets import after_ended_cases, bumped_greeks
+from bspipe.methods.several_assets import after_ended_cases, bumped_greeks, size_of
+from bspipe.methods.smooth_greeks import extrapolated
 from bspipe.methods.solution import Solution
 from bspipe.numerics.black import black, density, standardised
 
@@ -18,7 +19,13 @@ def solve(cases: Baskets, outputs: frozenset[str]) -> Solution:
     solution = Solution(len(cases), price=price, error_estimate=error)
     solution.flag(error > cases.tolerance, "inaccurate", "the formula cannot reach the tolerance here: ask for less")
     if "greeks" in outputs:
-        solution.set(**bumped_greeks(cases, lambda moved: _value(moved)[0], 2e-3))
+        share = 2e-3
+        noise = np.minimum(error, 1e-14 * size_of(cases))
+        solution.set(
+            **extrapolated(
+                lambda size: bumped_greeks(cases, lambda moved: _value(moved)[0], size * share), cases, noise, share
+            )
+        )
     return solution
 
 

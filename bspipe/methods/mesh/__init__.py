@@ -72,7 +72,11 @@ def _asian_gaps(cases: Asians) -> Iterator[Fault]:
 
 def _basket_gaps(cases: Baskets) -> Iterator[Fault]:
     yield cases.model.spots.shape[1] > 2, "more than two assets"
-    yield np.abs(cases.model.correlations[:, 0, 1]) > 0.99, "a correlation beyond ±0.99"
+    limit = 0.99 if cases.contract.has_barriers else 0.9999
+    yield (
+        np.abs(cases.model.correlations[:, 0, 1]) > limit,
+        f"a correlation beyond ±{limit}" + " with barriers" * cases.contract.has_barriers,
+    )
     yield (cases.model.volatilities == 0).any(axis=1), "an asset with no volatility"
 
 
@@ -119,7 +123,7 @@ SOLVERS = (
         "fd",
         MultiAsset,
         Correlated,
-        "mesh.two_assets",
+        "mesh.two_assets.solver",
         MARCH - {"scheme", "implicit_weight", "lcp_solver"},
         _ON_A_PLANE,
         _basket_gaps,

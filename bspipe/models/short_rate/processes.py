@@ -249,12 +249,15 @@ class Lognormal(Process):
 
     def rate_weight(self, time: np.ndarray, within: np.ndarray) -> np.ndarray:
         edges, cases = self._edges, np.arange(len(within))
-        piece = np.clip((edges <= within).sum(axis=0) - 1, 0, len(edges) - 2)
-        places = (time - edges[piece, cases]) / (edges[piece + 1, cases] - edges[piece, cases]) * lognormal_fit.STEPS
+        piece = (edges[1:-1] <= within).sum(axis=0)
+        places = (time - edges[piece, cases]) * (lognormal_fit.STEPS / (edges[piece + 1, cases] - edges[piece, cases]))
         assert self.given.log_levels is not None
         levels = self.given.log_levels[cases, piece].T
-        known = np.arange(len(levels))[:, None] + 0 * levels
-        return np.exp(resample(known, levels, places.reshape(-1, len(within)))).reshape(time.shape)
+        return np.exp(resample(self._fitted_steps, levels, places.reshape(-1, len(within)))).reshape(time.shape)
+
+    @cached_property
+    def _fitted_steps(self) -> np.ndarray:
+        return np.arange(lognormal_fit.STEPS + 1)[:, None] + 0 * self.start
 
     def _discount(self, time: np.ndarray) -> np.ndarray:
         return np.ones(time.shape)

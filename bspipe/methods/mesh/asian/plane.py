@@ -15,7 +15,7 @@ from bspipe.methods.mesh.one_asset.grid import log_operator
 from bspipe.methods.mesh.placement import Placement, reach_of
 from bspipe.methods.mesh.plane_tables import PlaneTables
 from bspipe.methods.solution import Solution
-from bspipe.numerics.carrying import pulled
+from bspipe.numerics.carrying import Fields, pulled
 from bspipe.numerics.interpolation import read, resample
 from bspipe.numerics.operators import stiffness
 from bspipe.numerics.shared_lines import blended, implicit_step
@@ -38,18 +38,20 @@ class Plane:
         fall = np.minimum(paid / model.spot, 1) + model.grown(asian.maturity) - log_growth(case, asian.maturity)
         strike = np.log(given_or(asian.strike, model.spot))
         centre = np.where(np.abs(strike - so_far) < 2 * deviation, strike, so_far)
+        widths = [deviation, (0.4 if asian.strike is not None else 0.8) * deviation]
+        if asian.american and (asian.sign * (so_far - strike) > -0.05 * deviation)[0]:
+            # In the money, exercise comes soon, and a young average has not yet moved far from the spot.
+            begins = averaging.start if averaging.fixings is None else 0.0
+            age = np.clip(
+                np.sqrt(2 * averaging.known + begins / asian.maturity), 0.15 if asian.strike is not None else 0.3, 1
+            )
+            centre, widths = so_far, [age * deviation, age * deviation * np.where(averaging.known > 0, 0.5, 1)]
 
         def axis(centre: np.ndarray, width: np.ndarray) -> np.ndarray:
             return mesh_as_set(case, resolution, Placement(low, high, centre, np.minimum(width + fall / 2, 1.5)))
 
-        self.logs = axis(spot, deviation)
-        self.spots = np.exp(self.logs)
-        self.averages = np.exp(
-            axis(
-                centre,
-                (0.4 if asian.strike is not None else 0.8) * deviation + np.abs(so_far - spot) / 2,
-            )
-        )
+        self.logs = axis(spot, widths[0])
+        self.spots, self.averages = np.exp(self.logs), np.exp(axis(centre, widths[1] + np.abs(so_far - spot) / 2))
 
     def operator(self, case: Asians, within: float) -> np.ndarray:
         rate, growth, variance = case.model.coefficients(np.array([within]))
@@ -59,8 +61,8 @@ class Plane:
         """Just after any dividend."""
         return self.spots + case.model.escrow(np.array([time]))
 
-    def carried(self, fields: np.ndarray, spots: np.ndarray, kept: float) -> np.ndarray:
-        """`[field, spot, average]` before the average moves towards the spot, keeping this share of its weight."""
+    def carried(self, fields: Fields, spots: np.ndarray, kept: float) -> Fields:
+        """Values before the average moves towards the spot, keeping this share of its weight."""
         into = np.log if self.geometric else np.positive
         return pulled(fields, into(self.averages[:, 0]), into(spots[:, 0]), kept)
 
@@ -106,7 +108,7 @@ def _roll_back(case: Asians, plane: Plane, tables: PlaneTables | None = None) ->
             values = greater(case, gains, values, across_the_kink)
         running, before = sampled((start + end) / 2) > 0, start - 2 * SAME_TIME
         if averaging.fixings is not None and happens(averaging.fixings, times[point])[0]:
-            values = plane.carried(values[None], plane.spots_at(case, start), sampled(before) / sampled(start))[0]
+            values = plane.carried((values,), plane.spots_at(case, start), sampled(before) / sampled(start))[0]
             values = at_least(values, gains_at(start)) if american and running else values
         values, gains = plane.before_dividends(case, values, times[point]), gains_at(before)
         values = at_least(values, gains) if american and running else values
@@ -118,7 +120,7 @@ def _roll_back(case: Asians, plane: Plane, tables: PlaneTables | None = None) ->
             time = start - elapsed * (start - end)
             known = blended(values, older, weight, explicit * (start - end) * operator)
             if averaging.fixings is None and running:
-                fields = np.array([known, values]) if next_weight else known[None]
+                fields: Fields = (known, values) if next_weight else (known,)
                 fields = plane.carried(fields, plane.spots_at(case, (time + now) / 2), sampled(time) / sampled(now))
                 known, values = fields[0], fields[-1]
             # With no weight yet, the average is the spot, whatever the line: that one exercise is left to the reading.

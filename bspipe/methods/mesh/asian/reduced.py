@@ -5,6 +5,7 @@ asset, of which it holds h(t). Then u_t + ½σ² (h - z)² u_zz = 0.
 Geometric: z is the expected logarithm of the average over the strike, and u_t + ½σ² h² u_zz = 0.
 """
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -28,6 +29,7 @@ from bspipe.numerics.squared_distance import diffuse
 
 PlacedAsians = Placed[Asian, BlackScholes]
 
+MERGED = 4  # steps that one stands for on the coarsest level, where steps may merge
 _BUMPED = (("delta", 1), ("gamma", 2), ("theta", 0), ("vega", 0), ("rho", 0))  # each with the spot's power in its unit
 
 
@@ -131,7 +133,19 @@ def rates_of_decay(cases: PlacedAsians, resolution: Resolution) -> tuple[np.ndar
     return -np.diff(times, axis=0), variances * np.maximum(rates[1:], rates[:-1])
 
 
-def _roll_back(cases: Asians, nodes: np.ndarray, resolution: Resolution) -> np.ndarray:
+def _merged(holdings: np.ndarray, variances: np.ndarray, counts: np.ndarray, steps: int) -> tuple[np.ndarray, ...]:
+    """The same three for fewer `steps`, each over several of these, at their mean holding."""
+    holdings, variances = (
+        np.repeat(each.T, counts.T.ravel()).reshape(counts.shape[1], steps, -1)
+        for each in (holdings, variances / counts)
+    )
+    whole = variances.sum(axis=2)
+    return ((holdings * variances).sum(axis=2) / np.maximum(whole, 1e-300)).T, whole.T, np.ones(whole.T.shape, int)
+
+
+def _roll_back(cases: Asians, nodes: np.ndarray, resolution: Resolution, merging: bool) -> np.ndarray:
+    steps, base = resolution.time_steps, resolution.time_base * (MERGED if merging else 1)
+    resolution = replace(resolution, time_steps=max(steps, base), time_base=base)
     averaging, second, scheme = averaging_of(cases), differences(nodes, 0.5, 0.0, 0.0), scheme_of(cases)
     values, times = greater(cases, _gain(cases, nodes), 0.0), event_times(cases, averaging)[0]
     lengths, middles, counts = (
@@ -142,7 +156,8 @@ def _roll_back(cases: Asians, nodes: np.ndarray, resolution: Resolution) -> np.n
     holdings, variances = _holdings(cases, averaging, times), cases.model.coefficients(middles)[2] + 0 * middles
     arithmetic = not cases.contract.geometric
     if averaging.fixings is not None:
-        return diffuse(values, second, nodes * arithmetic, holdings, variances * lengths, counts, scheme)
+        track = (holdings, variances * lengths, counts)
+        return diffuse(values, second, nodes * arithmetic, *(_merged(*track, steps) if steps < base else track), scheme)
     growths, terms = _growth(cases, middles), np.array([second * nodes**power for power in range(1 + 2 * arithmetic)])
     # How fast h falls at the earlier end of each interval.
     falls = (
@@ -162,9 +177,9 @@ def _roll_back(cases: Asians, nodes: np.ndarray, resolution: Resolution) -> np.n
     return values
 
 
-def solve_once(cases: PlacedAsians, resolution: Resolution, outputs: frozenset[str]) -> Solution:
+def solve_once(cases: PlacedAsians, resolution: Resolution, outputs: frozenset[str], merging: bool = False) -> Solution:
     nodes = mesh_as_set(cases, resolution, cases.place)
-    values, (z, amount) = _roll_back(cases, nodes, resolution), _state(cases)
+    values, (z, amount) = _roll_back(cases, nodes, resolution, merging), _state(cases)
     level, slope, bend = read(nodes, values, z, cases.settings.interpolation)
     solution = Solution(len(cases), price=amount * level)
     if "greeks" in outputs:
@@ -175,7 +190,10 @@ def solve_once(cases: PlacedAsians, resolution: Resolution, outputs: frozenset[s
 
         def again(moved: Asians) -> np.ndarray:
             other, scale = _state(moved)
-            return scale * read(nodes, _roll_back(moved, nodes, resolution), other, cases.settings.interpolation)[0]
+            return (
+                scale
+                * read(nodes, _roll_back(moved, nodes, resolution, merging), other, cases.settings.interpolation)[0]
+            )
 
         solution.set(**asian_greeks(cases, nearby, 1e-4), **vega_and_rho(again, cases, 1e-3))
         # The levels share the bumps, whose own error they cannot show.

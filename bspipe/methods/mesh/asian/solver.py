@@ -1,5 +1,8 @@
 """Finite differences for Asian options: in one dimension if European, and in two otherwise."""
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 
 from bspipe.cases.settings import Settings
@@ -22,10 +25,12 @@ def solve(cases: Asians, outputs: frozenset[str]) -> Solution:
         if certain[index[0]]:
             found = reduced.without_diffusion(part, outputs)
         elif on_a_plane[index[0]]:
-            found = solve_on_meshes(_for_a_plane(part), outputs, _on_a_plane, counts[index])
+            found = solve_on_meshes(_for_a_plane(part), outputs, partial(_on_a_plane, part), counts[index])
         else:
             part = _for_a_line(part, counts[index[0]] >= _MANY)
-            found = solve_on_meshes(at(part, reduced.placement(part)), outputs, _on_a_line, counts[index])
+            found = solve_on_meshes(
+                at(part, reduced.placement(part)), outputs, partial(_on_a_line, part), counts[index]
+            )
         solution.absorb(index, found)
     return solution.set(price=np.maximum(solution["price"], 0.0)) if cases.refines else solution
 
@@ -49,15 +54,22 @@ def _for_a_plane(cases: Asians) -> Asians:
     return cases.with_defaults(Settings(lcp_solver="brennan_schwartz")) if cases.contract.american else cases
 
 
-def _on_a_line(count: int) -> MeshProblem[reduced.PlacedAsians]:
+def _on_a_line(cases: Asians, count: int) -> MeshProblem[reduced.PlacedAsians]:
+    steps = (32, max(8, count * (2 if count < _MANY else 1)))
+    problem = MeshProblem(reduced.solve_once, steps, count, 1, 3e8, negligible_greeks, reduced.rates_of_decay)
+    one_step = cases.settings.scheme in ("crank_nicolson", "tr_bdf2") and cases.settings.time_mesh == "uniform"
+    if count < _MANY or cases.contract.fixing_times is None or not (cases.refines and one_step):
+        return problem
+    # The two coarsest levels step over several fixings at once. They only serve the estimate.
+    steps, merging = (40, (count + _MANY) // reduced.MERGED + 1), partial(reduced.solve_once, merging=True)
+    return replace(problem, solve=merging, coarsest=steps, first_accepted=lambda cases: 3, smooth=True)
 
-    steps = (32, max(8, 2 * count)) if count < _MANY else (64, count)
-    return MeshProblem(reduced.solve_once, steps, count, 1, 3e8, negligible_greeks, reduced.rates_of_decay)
 
-
-def _on_a_plane(count: int) -> MeshProblem[Asians]:
+def _on_a_plane(cases: Asians, count: int) -> MeshProblem[Asians]:
     def negligible(cases: Asians) -> dict[str, np.ndarray]:
         return {name: 1e3 * size for name, size in negligible_greeks(cases).items()}
 
     steps = (24, max(10, count))
+    if cases.contract.american and cases.refines:
+        steps = (24, max(14, count))
     return MeshProblem(plane.solve_once, steps, count, 2, 3e8, negligible, plane.rates_of_decay, table_level=2)

@@ -13,6 +13,7 @@ from bspipe.numerics.march import march
 from bspipe.numerics.timeline import breakpoints
 
 _NEVER = 1e100  # a ceiling that binds nowhere, and that arithmetic leaves finite
+_COARSER = 8  # times the bond's own steps, which serve a value that has no kink
 
 
 def called_values(held: Holding, notices: np.ndarray, prices: np.ndarray) -> np.ndarray:
@@ -32,12 +33,14 @@ def called_values(held: Holding, notices: np.ndarray, prices: np.ndarray) -> np.
     times = since + breakpoints(cases.contract.call_notice, *(each - since[:, None] for each in schedules(cases)))[0]
     discounts = stubs.model.discount(times)
     values = (prices[which, case] + stubs.contract.accrued(times[0], times[0])) * discounts[0] + 0 * stubs.nodes
+    smooth = not bond.put.prices.size and scheme_of(cases).order == 2
     for start, end, discount in zip(times, times[1:], discounts, strict=False):
         within = (start + end) / 2
         before = np.maximum(stubs.paid(values, start, discount), stubs.limit("put", start, within))
         # As many steps as the whole bond would spend on this time, in a number that doubles with the level.
         counts = np.maximum(np.ceil((start - end) / cases.contract.maturity * resolution.time_base), 1).astype(int)
         counts *= resolution.time_steps // resolution.time_base
+        counts = -(-counts // _COARSER) if smooth else counts
         after = march(before, stubs.system(start, within), scheme_of(cases), start - end, counts)
         values = np.where(start > end, after, values)
     found[which, :, case] = values.T
@@ -64,7 +67,7 @@ class MovingCeiling:
 
     @staticmethod
     def points(resolution: Resolution) -> int:
-        return int(np.clip(np.log2(resolution.space_steps) - 1, 3, 10))
+        return int(np.clip(np.log2(resolution.space_steps) - 1, 3, 8))
 
     @classmethod
     def over(cls, held: Holding, starts: np.ndarray, ends: np.ndarray) -> Iterator[Self]:

@@ -1,5 +1,7 @@
 """Finite differences and finite elements for bonds."""
 
+from functools import partial
+
 import numpy as np
 
 from bspipe.cases.settings import Settings
@@ -15,6 +17,7 @@ from bspipe.numerics.interpolation import cells, read
 from bspipe.numerics.operators import stiffness
 from bspipe.numerics.timeline import breakpoints
 
+_MANY = 100  # intervals
 _GREEKS = ("duration", "convexity", "duration_error_estimate", "convexity_error_estimate")
 
 
@@ -42,17 +45,22 @@ def solve(cases: Bonds, outputs: frozenset[str]) -> Solution:
             continue
         counts = breakpoints(alike.contract.maturity, *schedules(alike))[1]
         alike = alike.under(Lognormal(alike.model).fitted()) if cases.model.name in LOGNORMAL else alike
-        solution.absorb(index, solve_on_meshes(alike, outputs, _problem, counts))
+        solution.absorb(index, solve_on_meshes(alike, outputs, partial(_problem, alike), counts))
     return solution
 
 
-def _problem(count: int) -> MeshProblem[Bonds]:
+def _problem(cases: Bonds, count: int) -> MeshProblem[Bonds]:
+    any_time = cases.contract.call.any_time or cases.contract.put.any_time
+
     def negligible(cases: Bonds) -> dict[str, np.ndarray]:
         return {"duration": np.full(len(cases), 1e-5), "convexity": np.full(len(cases), 1e-4)}
 
-    return MeshProblem(
-        _solve_once, (24, count + max(6, count // 2)), count, 1, 4e8, negligible, _stiffness, table_level=3
-    )
+    steps = (24, count + max(6, count // 2))
+    if count > _MANY and not any_time:
+        steps = (48, count)  # the dates alone ask for steps that are short enough
+    elif cases.contract.notice_at_any_time.any():
+        steps = (24, count + 6)  # each date comes twice: as itself, and a notice period earlier
+    return MeshProblem(_solve_once, steps, count, 1, 4e8, negligible, _stiffness, table_level=3)
 
 
 def _solve_once(cases: Bonds, resolution: Resolution, outputs: frozenset[str]) -> Solution:
