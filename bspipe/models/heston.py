@@ -22,7 +22,6 @@ _KEYS = (
     keys.volatility_key("volatility_of_variance", "number", "ξ in dv = κ (θ − v) dt + ξ √v dZ."),
     keys.CORRELATION,
 )
-_QUADRATIC = 1.5  # Andersen's switch: up to this squared spread, the next variance is a normal's square
 
 
 @dataclass(frozen=True)
@@ -112,30 +111,15 @@ class Heston(StochasticVariance, Characteristic):
     def step(
         self, spots: np.ndarray, state: np.ndarray | None, start: float, end: float, normals: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Andersen's quadratic-exponential step (2008), with its martingale correction."""
-        from scipy.special import ndtr
+        """With the trapezoid's integrated variance, and Andersen's martingale correction."""
+        from bspipe.numerics.square_root_step import square_root_step
 
-        duration, noise, correlation = end - start, np.maximum(self.noise, 1e-6), self.correlation
+        duration, reversion, correlation = end - start, self.reversion[0], self.correlation[0]
+        noise, memory = max(self.noise[0], 1e-6), self._memory(duration)[0]
         now = np.full(len(spots), self.initial_variance[0]) if state is None else state
-        memory, kept = self._memory(duration), np.exp(-self.reversion * duration)
-        gained = self.reversion * self.long_run * memory
-        mean = np.maximum(now * kept + gained, 1e-100)
-        spread = np.maximum(noise**2 * memory * (now * kept + gained / 2) / mean**2, 1e-100)
-        tilt = correlation / noise * (1 + self.reversion * duration / 2) - correlation**2 * duration / 4
-
-        inverse = 2 / np.minimum(spread, _QUADRATIC)
-        square = inverse - 1 + np.sqrt(inverse * (inverse - 1))
-        scale = mean / (1 + square)
-        later = scale * (np.sqrt(square) + normals[0]) ** 2
-        lean = np.minimum(tilt * scale, 0.45)  # a long step's moment must exist
-        moved = lean * later / scale - lean * square / (1 - 2 * lean) + np.log1p(-2 * lean) / 2
-
-        wide = np.flatnonzero(spread > _QUADRATIC)
-        positive = 2 / (spread[wide] + 1)
-        draw = np.maximum(np.log(positive / ndtr(-normals[0, wide])), 0.0)
-        lean = np.minimum(tilt * mean[wide] / positive, 0.9)
-        later[wide], moved[wide] = draw * mean[wide] / positive, lean * draw - np.log1p(positive * lean / (1 - lean))
-
+        moments = 1 - reversion * memory, reversion * self.long_run[0] * memory, noise**2 * memory
+        tilt = correlation / noise * (1 + reversion * duration / 2) - correlation**2 * duration / 4
+        later, moved = square_root_step(now, np.array(normals[0]), *moments, tilt)
         variance = (now + later) * (duration / 2)
         own = (1 - correlation**2) * variance
         return moved - own / 2 + np.sqrt(own) * normals[1], variance, later

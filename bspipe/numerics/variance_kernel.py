@@ -268,7 +268,7 @@ def _substitute(
     n: int,
     m: int,
 ) -> None:
-    """Finds the change, which keeps to the floor, and the floor's multiplier. The corrector's is added to the values."""
+    """Finds the change, which keeps to the floor, and the multiplier. The corrector's is added to the values."""
     (step, growth, decay), (corrector, floored, swept) = pace, kind
     weight, per_step = _THETA * step, 1 / step
     for i in range(n, 0, -1):

@@ -1,7 +1,7 @@
 """A payment of `asset` × S + `cash` beyond the strike is a mix of M and M', and each Greek one of their derivatives."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 
 import numpy as np
 
@@ -98,17 +98,19 @@ def _distinct_laws(model: Characteristic) -> tuple[Laws, np.ndarray]:
             marks = mixed(marks, (column + 0.0).view(np.uint64))
     _, first, law = np.unique(marks, return_index=True, return_inverse=True)
 
+    bare = replace(model, **dict.fromkeys(_OF_THE_MARKET)).take(first)  # type: ignore[arg-type]
+
     def on_volatility(rows: np.ndarray, u: np.ndarray) -> np.ndarray:
-        own = model.take(first[rows])
+        own = bare.take(rows)
         step = 1e-2 * own.volatility_scale  # the exponent is a parabola in it
         up, down = (own.with_volatility_moved(way * step).exponent(u) for way in (1, -1))
         return (up - down) / (2 * step[:, None])
 
     laws = Laws(
         len(first),
-        lambda rows, u: model.take(first[rows]).exponent(u),
-        lambda rows, u: model.take(first[rows]).envelope(u),
-        (lambda rows, u: model.take(first[rows]).ageing(u), on_volatility),
+        lambda rows, u: bare.take(rows).exponent(u),
+        lambda rows, u: bare.take(rows).envelope(u),
+        (lambda rows, u: bare.take(rows).ageing(u), on_volatility),
     )
     return laws, law
 

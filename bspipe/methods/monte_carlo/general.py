@@ -33,6 +33,7 @@ General = Problem[Option, Dynamics]
 _FIRST_STEPS, _MOST_STEPS = 32, 1024
 _PILOT_PATHS, _MOST_PILOT_STEPS, _PILOT_STREAM = 2**12, 2**22, 1000
 _SPLIT = 4
+_TRUSTED = 3  # times the pilot's steps: as far as its first order is carried
 _MARGIN = 1.5  # for an order a little below 1
 _BIAS_SHARE = 0.35  # of the tolerance
 
@@ -71,14 +72,17 @@ def _piloted(case: General) -> Stepped:
     stepped = Stepped(option, case.model, settings, case.tolerance, steps)
     if exact:
         return stepped
-    for _ in range(2):
-        tried = max(stepped.steps // (2 * _SPLIT), min(stepped.steps, _FIRST_STEPS // _SPLIT))
-        per_step = _bias_of_one_step(stepped, tried)
-        if settings.time_steps is None and case.refines:
-            needed = per_step / (_BIAS_SHARE * case.tolerance[0])
-            stepped = replace(stepped, steps=int(np.clip(np.ceil(needed), steps, _MOST_STEPS)))
-        if stepped.steps <= 4 * _SPLIT * tried:  # further from the pilot, the first order is not trusted
+    tried = min(steps, max(steps, _FIRST_STEPS) // _SPLIT)
+    per_step = _bias_of_one_step(stepped, tried)
+    while settings.time_steps is None and case.refines:
+        needed = int(np.clip(np.ceil(per_step / (_BIAS_SHARE * case.tolerance[0])), steps, _MOST_STEPS))
+        if needed <= _TRUSTED * _SPLIT * tried:
+            stepped = replace(stepped, steps=needed)
             break
+        # Long steps may be far from their order, so a finer pilot often asks for fewer.
+        tried *= _SPLIT
+        steps = min(_SPLIT * tried, _MOST_STEPS)
+        per_step = _bias_of_one_step(stepped, tried)
     return replace(stepped, bias=per_step / len(_times(stepped)))
 
 

@@ -110,7 +110,7 @@ def site_of(cases: General, moving: bool, for_tables: bool = False) -> Site:
     low, high, offset = _ends(cases, moving, np.min(shown, axis=0), np.max(shown, axis=0))
 
     drift = np.abs(_drifted(model, model.horizon)) * (not moving)
-    width = np.minimum(np.maximum(0.8 * np.sqrt(detail * deviation), drift / 2), _WIDEST_FINE_PART)
+    width = np.minimum(np.maximum(0.8 * detail**0.75 * deviation**0.25, drift / 2), _WIDEST_FINE_PART)
     centre = np.where((low < strike) & (strike < high), shown[-1] if for_tables else strike, model.spot)
     if option.american and not option.jumps:
         # Most of the error arises along the boundary, so the fine part leans towards it.
@@ -119,7 +119,7 @@ def site_of(cases: General, moving: bool, for_tables: bool = False) -> Site:
     for level in _levels(option):
         centres.append(level)
         thin = (
-            np.minimum(np.sqrt(detail * deviation), 4 * detail**2 / (drift + 1e-300))
+            np.minimum(0.5 * np.sqrt(detail * deviation), 4 * detail**2 / (drift + 1e-300))
             if option.watched
             else deviation / 2
         )

@@ -21,7 +21,7 @@ from bspipe.numerics.operators import differences, stiffness
 from bspipe.numerics.timeline import breakpoints, share_steps
 
 _COARSEST = 24, 6
-_VARIANCE_SHARE = 0.5
+_VARIANCE_SHARE = 1 / 3
 _JUMPS_PER_STEP = 0.5  # at most, for the explicit jump term to be stable
 _NODES_AT_ONCE = 2**20
 
@@ -29,10 +29,8 @@ _NODES_AT_ONCE = 2**20
 @after_certain_cases
 def solve(cases: General, outputs: frozenset[str]) -> Solution:
     cases, solution = _with_choices(cases), Solution(len(cases))
-    settings, model, moving = cases.settings, cases.model, should_move(cases)
-    expected = model.jumping.intensity * model.horizon if model.jumping else 0 * model.horizon
-    hurry = 2 ** np.ceil(np.log2(np.maximum(2 * expected / _JUMPS_PER_STEP / _COARSEST[1], 1))).astype(int)
-    shares = np.full(len(cases), _VARIANCE_SHARE)
+    settings, moving, hurry = cases.settings, should_move(cases), _hurry(cases)
+    shares = np.full(len(cases), _VARIANCE_SHARE if cases.refines else 0.5)
     if settings.space_steps is not None and settings.variance_steps is not None:
         shares = settings.variance_steps / settings.space_steps
     for index, alike in cases.split(moving, hurry, shares):
@@ -53,6 +51,20 @@ def _on_a_plane(cases: General) -> bool:
     return isinstance(cases.model, StochasticVariance)
 
 
+def _hurry(cases: General) -> np.ndarray:
+    """How many times the usual time steps a case needs: a power of two, so that cases fall into few groups.
+
+    Alternating directions hardly damp what is steep along both axes: at a jump, or where the variance is mostly near 0.
+    """
+    option, model, needed = cases.contract, cases.model, np.ones(len(cases))
+    if _on_a_plane(cases):
+        calm = model.detail / (model.volatility_scale * np.sqrt(model.horizon))
+        needed = np.where(calm < 0.35, 4, np.where((calm < 0.6) | (not option.plain), 2, 1))
+    if model.jumping:
+        needed = np.maximum(needed, 2 * model.jumping.intensity * model.horizon / _JUMPS_PER_STEP / _COARSEST[1])
+    return 2 ** np.ceil(np.log2(needed)).astype(int)
+
+
 def _with_choices(cases: General) -> General:
     option, given = cases.contract, cases.settings
     cases = with_march_defaults(cases, option.american)
@@ -61,20 +73,21 @@ def _with_choices(cases: General) -> General:
         return cases.with_defaults(Settings(lcp_solver=solver)) if option.american else cases
     cases = replace(cases, settings=replace(cases.settings, scheme=""))
     if given.space_steps is not None:
-        return cases.with_defaults(Settings(variance_steps=np.maximum(given.space_steps // 4 * 2, 8)))
+        half = given.space_steps // 2
+        return cases.with_defaults(Settings(variance_steps=np.maximum(half + half % 2, 8) if given.extrapolate else np.maximum(half, 4)))
     if given.variance_steps is not None:
         return cases.with_defaults(Settings(space_steps=2 * given.variance_steps))
     return cases
 
 
 def _problem(plane: bool, hurry: int, count: int) -> MeshProblem[Sited]:
-    time = max(_COARSEST[1], 2 * count + 2) + _COARSEST[1] * (hurry if count > 1 else hurry - 1) * (hurry > 1)
+    time = _COARSEST[1] * hurry if count == 1 else 2 * count + 2 + _COARSEST[1] * hurry * (hurry > 1)
     return MeshProblem(
         _solve_once,
         (_COARSEST[0] * (2 if count > 8 and not plane else 1), time),
         count,
         2 if plane else 1,
-        8e9 if plane else 4e8,
+        5e9 if plane else 4e8,
         negligible_greeks,
         None if plane else _stiffness,
         _first_accepted,
