@@ -71,7 +71,7 @@ def test_a_configs_job_seconds_wins_over_the_clusters(fresh, root, setting, jobs
 
 def test_the_conda_environment_has_the_packages_bounds_from_conda_forge(root):
     environment = yaml.safe_load((root / "workflow/envs/bspipe.yaml").read_text())
-    assert environment["channels"] == ["conda-forge", "nodefaults"]
+    assert environment["channels"] == ["conda-forge"]
     project = (root / "pyproject.toml").read_text()
     for library in environment["dependencies"][1:]:
         assert f'"{library.replace("-base", "").replace(" ", "")}"' in project

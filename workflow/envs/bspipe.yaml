@@ -1,7 +1,6 @@
 # The libraries of every step, for --software-deployment-method conda. The steps' own code is the workflow's.
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
   - python >=3.11
   - charset-normalizer >=3.3
