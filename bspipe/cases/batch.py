@@ -17,7 +17,17 @@ class Curve:
     values: np.ndarray
 
     def __getitem__(self, index: Any) -> Curve:
-        return Curve(self.times[index], self.values[index])
+        if not (self.is_shared and isinstance(index, np.ndarray)):
+            return Curve(self.times[index], self.values[index])
+        return self[:1].for_all(np.count_nonzero(index) if index.dtype == bool else len(index))
+
+    @property
+    def is_shared(self) -> bool:
+        return len(self.times) > 1 and self.times.strides[0] == self.values.strides[0] == 0
+
+    def for_all(self, size: int) -> Curve:
+        """One case's curve for so many cases, held once."""
+        return Curve(*(np.broadcast_to(part, (size, part.shape[1])) for part in (self.times, self.values)))
 
 
 @dataclass(frozen=True)

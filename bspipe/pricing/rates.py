@@ -34,6 +34,8 @@ def quoted(rates: np.ndarray, compounding: str, years: np.ndarray) -> np.ndarray
 
 def forward_rates(zeros: Curve) -> Curve:
     """ln P is linear between a zero curve's times, so its forward rates are flat on each piece."""
+    if zeros.is_shared:
+        return forward_rates(zeros[:1]).for_all(len(zeros.times))
     times = np.maximum(zeros.times, 0)
     lengths = np.diff(times, axis=1, prepend=0)
     forwards = np.diff(times * zeros.values, axis=1, prepend=0) / np.where(lengths > 0, lengths, 1)

@@ -164,7 +164,8 @@ class Join:
                 refuse(np.ones(len(index), bool), f"{name} has no point after valuation_date: check its dates")
                 yield part
                 continue
-            curve = Curve(*(_gathered(each[:, :count], lines[index]) for each in (years, rates)))
+            curves, own = Curve(years[:, :count], rates[:, :count]), lines[index]
+            curve = curves[own[:1]].for_all(len(own)) if (own == own[0]).all() else curves[own]
             for wrong, fault in (
                 (np.diff(years[:, :count].clip(max=1e9)) <= 0, "has two points at one time: keep one"),
                 (~(np.abs(rates[:, :count]) <= 1), "gives no zero rate within ±100%: check `quotes` and the unit"),
@@ -185,8 +186,3 @@ class Join:
 
 def _distinct(timed: Timed, entries: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return distinct_rows(entries, timed.cases.numbers("valuation_date", 0))
-
-
-def _gathered(lines: np.ndarray, index: np.ndarray) -> np.ndarray:
-    """A curve that all cases share is held once."""
-    return np.broadcast_to(lines[index[0]], (len(index), lines.shape[1])) if (index == index[0]).all() else lines[index]
