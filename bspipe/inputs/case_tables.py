@@ -78,7 +78,8 @@ def inline_table(rows: list[Any], given: Given | None = None) -> CaseTable:
     _sort_namesakes(reading)
     apply_spots(reading)
     remark(reading)
-    return finished(reading, {}, len(rows))
+    cases = finished(reading, {}, len(rows))
+    return replace(cases, notes=[]) if cases.plain else cases
 
 
 def spots_of(cases: CaseTable | None) -> list[Any]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from bspipe.cases.errors import listed
 from bspipe.inputs.cells import Cells
+from bspipe.inputs.headers import exact_key
 from bspipe.inputs.sources import Source, Sources
 from bspipe.inputs.tables import Table
 from bspipe.pricing.catalogue import PRODUCTS
@@ -105,12 +106,13 @@ class Reading:
     def used(self) -> set[int]:
         return {at for taken in self.taken.values() for at in taken.places}
 
-    def take(self, name: str, places: tuple[int, ...], exact: bool = False) -> Taken:
+    def take(self, name: str, places: tuple[int, ...]) -> Taken:
         """With the unit that `columns` gives the key, if any."""
         chosen = self.sources.get(name) or Source()
         source = replace(chosen, headers=tuple(self.table.headings[at] for at in places))
         origin = f"the mean of {listed(source.headers, 'and')}" if places[1:] else f"column {source.headers[0]}"
         cells = self.table.read_places(places, source, KEYS[name])
+        exact = not places[1:] and exact_key(source.headers[0]) == name
         self.taken[name] = Taken(cells, origin, source, places, exact, bool(chosen.headers))
         return self.taken[name]
 

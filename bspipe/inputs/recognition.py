@@ -43,7 +43,7 @@ def recognise(reading: Reading) -> None:
     reading.foreign = any(name in needed and not taken.exact for name, taken in reading.taken.items())
     for name, at in strangers.items():
         if not reading.foreign:
-            reading.take(name, (at,), exact=True)
+            reading.take(name, (at,))
         elif not reading.holder(name):
             reading.warnings.append(f"column {reading.table.headings[at]} is carried: none of its values is a {name}")
     for name in ("exercise", "dividend_yield"):
@@ -102,7 +102,7 @@ def _take_exact(reading: Reading) -> dict[str, int]:
         if is_stranger(table, at, name):
             strangers[name] = at
         else:
-            reading.take(name, (at,), exact=True)
+            reading.take(name, (at,))
     return strangers
 
 

@@ -12,7 +12,7 @@ from bspipe.inputs.headers import parsed
 from bspipe.inputs.reading import CONTRACT, REQUIRED, Reading
 from bspipe.inputs.recognition import holds_dates
 from bspipe.inputs.sheets import is_text
-from bspipe.inputs.sources import Source
+from bspipe.inputs.sources import Source, in_words
 from bspipe.inputs.spelling import key_name
 from bspipe.inputs.symbols import count_symbols, read_symbols
 from bspipe.pricing.checking import keys_of
@@ -20,18 +20,19 @@ from bspipe.pricing.namesakes import FIRST_RESULTS
 from bspipe.pricing.vocabulary import FIRST_KEYS, KEYS, misspelt_key
 
 _RECOGNISED = (*REQUIRED, "market_price", "dividend_yield", "exercise")
-_CARRY = "if it is the cost of carry, give the rate less it as dividend_yield"
-_FORWARD = "for options on futures, name it as spot and set dividend_yield to the rate"
-_BARRIER = "for a barrier option, name it as lower_barrier or upper_barrier and give product and knock"
-_CASH = "cash dividends go in dividend_times and dividend_amounts"
-# Columns that would change a price, and that no key can simply take.
+# Columns that would change a price and that no key can simply take: the key that answers each, and the advice.
+_CARRY = "dividend_yield", "if it is the cost of carry, give the rate less it as dividend_yield"
+_FORWARD = "spot", "for options on futures, name it as spot and set dividend_yield to the rate"
+_BARRIER = "knock", "for a barrier option, name it as lower_barrier or upper_barrier and give product and knock"
+_CASH = "dividend_yield", "cash dividends go in dividend_times and dividend_amounts"
+_BORROW = "dividend_yield", "add it to dividend_yield"
 _UNREAD = {
     **dict.fromkeys(("costcarry", "carryrate"), _CARRY),
     **dict.fromkeys(("forward", "forwardprice", "futuresprice", "futureprice"), _FORWARD),
     **dict.fromkeys(("barrier", "barrierlevel", "barrierprice", "knockout", "kolevel"), _BARRIER),
     **dict.fromkeys(("dividends", "cashdividend", "cashdividends", "divamount", "divs"), _CASH),
-    **dict.fromkeys(("borrow", "borrowrate", "borrowcost", "reporate", "repo"), "add it to dividend_yield"),
-    "yield": "if it is the dividend yield, name it as dividend_yield",
+    **dict.fromkeys(("borrow", "borrowrate", "borrowcost", "reporate", "repo"), _BORROW),
+    "yield": ("dividend_yield", "if it is the dividend yield, name it as dividend_yield"),
 }
 _UNDERLYINGS = frozenset({"ticker", "underlying", "underlyingsymbol", "underlyingticker", "root", "actsymbol", "stock"})
 
@@ -41,7 +42,7 @@ def how_taken(reading: Reading) -> list[str]:
     together: dict[str, list[str]] = {}
     for name, taken in reading.taken.items():
         stated = reading.sources.get(name) or Source()
-        units = [f"in {stated.unit.replace('_', ' ')}"] if stated.unit and stated.unit != "spot" else []
+        units = [in_words(stated.unit)] if stated.unit and stated.unit != "spot" else []
         how = [*units, *([f"times {stated.scale:.12g}"] if stated.scale else []), *taken.how]
         if how or not taken.exact or name not in FIRST_KEYS:
             together.setdefault(", ".join([taken.origin, *how]), []).append(name)
@@ -51,7 +52,7 @@ def how_taken(reading: Reading) -> list[str]:
 def as_named(reading: Reading, carried: list[str]) -> list[str]:
     """What goes without saying in a table that is in bspipe's own words."""
     exact = [name for name, taken in reading.taken.items() if taken.exact and not taken.how and name in FIRST_KEYS]
-    exact = [name for name in exact if name not in reading.sources]
+    exact = [name for name in exact if not reading.taken[name].settled]
     defaults = [
         f"{name} is {KEYS[name].default}"
         for name in ("exercise", "dividend_yield")
@@ -158,25 +159,19 @@ def _fallbacks(reading: Reading) -> None:
 
 
 def _unread(reading: Reading) -> None:
-    table = reading.table
-    for at, heading in enumerate(table.headings):
-        name = parsed(heading).name
-        if at in reading.used or not reading.is_one_of("product", ["vanilla"]).any():
-            continue
-        advice = _CARRY if heading == "b" and reading.foreign else _UNREAD.get(name)
-        if (advice == _FORWARD and reading.holder("spot")) or (advice == _CASH and reading.holder("dividend_yield")):
-            continue
-        if (
-            not advice
-            and not reading.holder("exercise")
-            and "exercise" not in reading.sources
-            and is_text(texts := table.sheet.columns[at])
-        ):
-            words = {key_name(word) for word in pc.unique(texts[:1000].drop_null()).to_pylist()} - {""}
+    table, given = reading.table, reading.given
+    for at, heading in enumerate(table.headings) if reading.is_one_of("product", ["vanilla"]).any() else ():
+        name, advice = _CARRY if heading == "b" and reading.foreign else _UNREAD.get(parsed(heading).name, ("", ""))
+        if not name and is_text(texts := table.sheet.columns[at]):
+            words = {word.strip().lower() for word in pc.unique(texts[:1000].drop_null()).to_pylist()} - {""}
             if "american" in words and words <= set(KEYS["exercise"].choices):
-                advice = f"if it is the exercise, say so with {reading.given.line('exercise', Source((heading,)))}"
-        if advice and table.texts(at).null_count < len(table):
-            reading.warnings.append(f"column {heading} is carried, and has no effect on the price: {advice}")
+                name, advice = "exercise", f"if it is the exercise, use {given.line('exercise', Source((heading,)))}"
+        answered = not name or at in reading.used or reading.holder(name) or name in reading.sources
+        if not answered and table.texts(at).null_count < len(table):
+            reading.warnings.append(
+                f"column {heading} has no effect on the price: {advice}. If it should have none, use "
+                + given.line(name, None)
+            )
 
 
 def _one_spot_for_many(reading: Reading) -> None:

@@ -50,6 +50,10 @@ class Source:
 Sources = Mapping[str, Source | None]
 
 
+def in_words(unit: str) -> str:
+    return "as decimals" if unit == "decimal" else f"in {unit.replace('_', ' ')}"
+
+
 def find_file(name: str, folders: list[Path]) -> Path:
     written = Path(name.strip()).expanduser()
     paths = [folder / each for each in (written, str(written).replace("\\", "/")) for folder in folders]

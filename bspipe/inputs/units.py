@@ -11,12 +11,11 @@ from bspipe.inputs.cells import Cells
 from bspipe.inputs.evidence import misfit_to_quotes
 from bspipe.inputs.headers import parsed
 from bspipe.inputs.reading import Reading, Taken
-from bspipe.inputs.sources import FRACTIONS, SPANS
+from bspipe.inputs.sources import FRACTIONS, SPANS, in_words
 from bspipe.inputs.tables import in_unit
 from bspipe.pricing.vocabulary import KEYS
 
 _RATES = ("rate", "dividend_yield")
-_IN_WORDS = {"decimal": "as decimals", "percent": "in percent", "basis_points": "in basis points"}
 
 
 @dataclass
@@ -160,7 +159,7 @@ def _apply(reading: Reading, name: str, unit: str, why: str) -> None:
         taken.cells = replace(taken.cells, numbers=np.where(rows, scaled, taken.cells.numbers))
     if why or not taken.exact:
         taken.source = replace(taken.source, unit=unit)
-        taken.how.append(_IN_WORDS.get(unit, f"in {unit}") + (f", since {why}" if why else ""))
+        taken.how.append(in_words(unit) + (f", since {why}" if why else ""))
 
 
 def _count_days_by_convention(reading: Reading) -> None:
