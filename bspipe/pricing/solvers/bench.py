@@ -17,6 +17,7 @@ from bspipe.methods.solution import Solution
 from bspipe.pricing.solvers.answers import Reply, solution_of
 from bspipe.pricing.solvers.commands import run_command
 from bspipe.pricing.solvers.functions import Host, call_here
+from bspipe.pricing.solvers.machine import blame_the_machine
 from bspipe.pricing.solvers.solver import UserSolver, digest_of
 from bspipe.pricing.solvers.vocabulary import offered
 from bspipe.pricing.vocabulary import KEYS
@@ -51,7 +52,7 @@ class Bench:
             raise EditedSolver(f"the files of solver {solver.name} changed during the run")
 
     def solve(self, cases: Batch, outputs: frozenset[str], threads: int = 1) -> Solution:
-        """Never raises for one case's sake. `seconds` is the solver's own."""
+        """Raises for a fault of the machine, and never for one case's sake. `seconds` is the solver's own."""
         solver = self.solvers[cases["method"]]
         self._used.add(solver.name)
         plain, shares = plain_cases(solver, cases), _shares(solver, cases, threads)
@@ -62,6 +63,7 @@ class Bench:
             replies = [reply for part in parts for reply in part]
         finally:
             pool.shutdown(wait=False, cancel_futures=True)  # an interrupt must not wait for a solver that hangs
+        blame_the_machine(solver.name, replies)
         return solution_of(solver, cases, [replies[at] for at in np.argsort(np.concatenate(shares)).tolist()], outputs)
 
     def _replies(self, solver: UserSolver, cases: list[dict[str, Any]]) -> list[Reply]:

@@ -12,6 +12,8 @@ from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
+from bspipe.pricing.solvers.machine import KILLED_FOR_MEMORY, kills_for_memory
+
 # Leads the child's process group, and kills the group once our end of its input closes, however we die.
 _WATCHDOG = ("/bin/sh", "-c", "read line; kill -9 0")
 _TAIL = 600  # characters of error output that a message keeps
@@ -24,6 +26,7 @@ class Child:
     """Its error output goes to ours. With a `mark`, that output is kept in parts, a new one after each mark."""
 
     def __init__(self, words: Sequence[str], folder: Path, mark: bytes = b"") -> None:
+        self._earlier_kills = kills_for_memory()
         self._watchdog = subprocess.Popen(_WATCHDOG, stdin=subprocess.PIPE, process_group=0)
         try:
             self._process = process = subprocess.Popen(
@@ -81,6 +84,9 @@ class Child:
 
     def ending(self) -> str:
         """How it ended, as the rest of a sentence."""
+        killed = self.status in (-signal.SIGKILL, 128 + signal.SIGKILL)  # the second is a shell's word for it
+        if killed and kills_for_memory() > self._earlier_kills:
+            return KILLED_FOR_MEMORY
         if self.status is None or self.status >= 0:
             return f"exited with status {self.status}"
         name = next((each.name for each in signal.Signals if each == -self.status), f"signal {-self.status}")

@@ -9,6 +9,7 @@ import psutil
 import pytest
 
 from bspipe.pricing.columns import output_tables, results_table
+from bspipe.pricing.solvers import machine
 from bspipe.pricing.solving import solve_checked
 from bspipe.studies.config import read_config
 from bspipe.studies.expansion import expand
@@ -90,6 +91,22 @@ def test_a_wrong_count_of_lines_never_shifts_a_price(trial, manner):
 @pytest.mark.parametrize("manner", ["lines", "whole"])
 def test_a_command_that_hangs_costs_that_row(trial, manner):
     assert_only_the_guilty_failed(trial(f"{command(manner)}, timeout: 1.5", strikes(10, 11, 3, 12, 13)))
+
+
+@pytest.mark.parametrize("solver", ["python: 'mine.py:price'", f"command: ['{sys.executable}', -S, mine.py]"])
+@pytest.mark.parametrize(
+    ("fault", "words"),
+    [
+        ("bytearray(2**60)", "MemoryError"),
+        ("raise OSError(28, os.strerror(28))", "No space left"),
+        ("pathlib.Path('counters').write_text('oom_kill 1'); os.kill(os.getpid(), 9)", "killed for lack of memory"),
+    ],
+)
+def test_a_fault_of_the_machine_is_no_rows_result(trial, project, monkeypatch, solver, fault, words):
+    monkeypatch.setattr(machine, "_COUNTERS", project.folder / "counters")
+    code = f"import os, pathlib\ndef price():\n    {fault}\nif __name__ == '__main__':\n    price()"
+    with pytest.raises(machine.MachineFault, match=words):
+        trial(solver, strikes(10), code)
 
 
 def test_the_timeout_is_a_rows_and_not_a_batchs(trial):
