@@ -15,6 +15,9 @@ def likely_cause(trouble: Trouble) -> str:
         return str(row.get("message")).rstrip(".")
     if row["method"] == "monte_carlo":
         return _first(_of_a_simulation(trouble))
+    bumped = trouble.measure in ("vega", "rho") and row.get("exercise") == "american"
+    if bumped and all(trouble.verdict_of(name) in (None, "converging") for name in ("price", "delta", "gamma")):
+        return f"{trouble.measure} is a difference of prices, between which the boundary moves: use method: integral"
     if trouble.along == "tolerance":
         return "the solver's estimate of its error is too hopeful here: check it with another method"
     return _first(_of_a_tree(trouble) if row["method"] == "tree" else _of_a_mesh(trouble))

@@ -39,10 +39,10 @@ def judged_ladders(orders: pd.DataFrame) -> pd.DataFrame:
     orders = orders[orders["decisive"]]
     prices = orders[orders["measure"] == "price"].dropna(subset="observed_order")
     last = prices.groupby("ladder").tail(2)
-    # A free boundary or a cancellation can pull one order down, but not two in a row.
-    shortfall = (last["observed_order"] / last["declared_order"]).groupby(last["ladder"]).agg(["max", "min", "count"])
-    steady = (shortfall["count"] > 1) & (shortfall["max"] - shortfall["min"] < 0.2)
-    slow = shortfall.index[steady & (shortfall["max"] < 0.8)]
+    # A free boundary or a cancellation can pull one order down, but not two alike.
+    share = (last["observed_order"] / last["declared_order"]).groupby(last["ladder"]).agg(["first", "last", "count"])
+    steady = (share["count"] > 1) & (share["last"] - share["first"]).between(-0.2, 0.06)
+    slow = share.index[steady & (share[["first", "last"]].max(axis=1) < 0.8)]
     tops = orders[orders["finest"]]
     is_slow = tops["ladder"].isin(slow) & (tops["measure"] == "price") & (tops["verdict"] == "converging")
     is_slow &= tops["along"] != "paths"  # Sobol points keep their rate only on smooth payoffs
