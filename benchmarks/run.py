@@ -5,10 +5,13 @@ import sys
 from defaults import DEFAULTS
 from estimates import estimates
 from kernels import KERNELS
+from ladders import ladder_bars
 from pipeline import PIPELINE
 from races import RACES
 
-BENCHMARKS = {benchmark.__name__: benchmark for benchmark in (*RACES, *DEFAULTS, *KERNELS, *PIPELINE, estimates)}
+BENCHMARKS = {
+    benchmark.__name__: benchmark for benchmark in (*RACES, *DEFAULTS, *KERNELS, *PIPELINE, estimates, ladder_bars)
+}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - BENCHMARKS.keys():

@@ -58,7 +58,9 @@ def _doubt_lucky_prices(parts: list[_Columns], sawtooth: np.ndarray) -> None:
         lucky = np.isin(price["ladder"], erratic) & sawtooth[price["row"]] & (price["verdict"] == "converging")
         price["verdict"][lucky] = "erratic"
     for part in parts:  # nor is a Greek more to be trusted than the price that it comes from
-        unsound = np.isin(part["ladder"], price["ladder"][price["verdict"].astype(bool) & ~np.isin(price["verdict"], SOUND)])
+        unsound = np.isin(
+            part["ladder"], price["ladder"][price["verdict"].astype(bool) & ~np.isin(price["verdict"], SOUND)]
+        )
         part["extrapolated"][unsound] = part["error_estimate"][unsound] = np.nan
 
 

@@ -12,17 +12,19 @@ PAIR = PUT | {"product": "multi_asset", "payoff": "best_of", "spot": None, "vola
 PAIR |= {"spots": [100, 100], "volatilities": [0.2, 0.3], "correlation": 0, "exercise": "american"}
 STRIKES = {"strike": {"from": 50, "to": 150, "count": 60}}
 STUDIES = {
-    "price-by-case": {},
-    "price-against-kind greeks-against-rate": {
+    "price-by-case": {"cases": [{"strike": 90 + at, "maturity": 1 + at} for at in range(5)]},
+    "dominant-error-1": {"sweep": {"space_steps": [20, 40, 80], "time_steps": [10, 20, 40]}},
+    "price-by-key": {"sweep": {"spot": [90, 100], "strike": [90, 100], "rate": [0, 0.1]}},
+    "price-against-rate greeks-against-rate": {
         "sweep": {"kind": ["call", "put"], "rate": [0, 0.1]},
         "outputs": ["greeks"],
     },
-    "price-map error-distribution error-against-estimate": {
+    "price-map error-map error-against-estimate": {
         "base": PUT | {"exercise": "american"},
         "sweep": STRIKES | {"rate": {"from": 0, "to": 0.1, "count": 50}},
     },
     "error-by-space_steps": {"sweep": STRIKES, "refine": {"space_steps": [20, 40, 80]}},
-    "error-over-spot paths-1": {
+    "profile-over-spot paths": {
         "sweep": {"dividend_yield_curve": ["1: 0", "1: 0.03"]},
         "outputs": ["profile", "sample_paths"],
     },

@@ -64,14 +64,15 @@ def test_pages_are_whole_narrow_and_inert(page, report):
         for link in map(urlparse, page.evaluate("[...document.links].map(link => link.href)")):
             assert link.scheme == "data" or Path(unquote(link.path)).is_file()
             assert not link.fragment or page.locator(f"#{link.fragment}").count() == 1
-    assert "converging at order" in page.inner_text(".findings")
+    assert "is converging" in page.inner_text(".findings")
+    assert page.inner_text(".priced").startswith("American put, spot 100, strike 90 or 100, 1 year")
     page.goto(page.evaluate("document.images[0].src"))
     assert LABEL in page.evaluate("document.documentElement.textContent")
 
 
 def test_tables_sort_and_filter(page, report):
     page.goto((report[0] / "hostile.html").as_uri())
-    table = page.locator("section.table").first
+    table = page.locator("section.table:has(#convergence)")
     steps = table.locator("tbody tr:visible td:nth-child(3)")
     for expected in (["50"] * 4 + ["100"] * 4 + ["200"] * 4, ["200"] * 4 + ["100"] * 4 + ["50"] * 4):
         table.get_by_role("button", name="space steps").click()
@@ -80,12 +81,19 @@ def test_tables_sort_and_filter(page, report):
     assert steps.count() == 6
 
 
+def test_the_index_filters(page, report):
+    page.goto((report[0] / "index.html").as_uri())
+    for words, count in (("american PUT", 1), ("bond", 0)):
+        page.locator("input").fill(words)
+        assert page.locator("tbody tr:visible").count() == count
+
+
 def test_downloads_keep_text_as_text(page, report):
     page.goto((report[0] / "hostile.html").as_uri())
 
     def download(label):
         with page.expect_download(timeout=10_000) as waiting:
-            page.get_by_role("link", name=label).first.click()
+            page.locator("section.drawn, section:has(#convergence)").get_by_role("link", name=label).first.click()
         return Path(waiting.value.path()).read_text()
 
     rows = list(csv.DictReader(download("CSV").splitlines()))

@@ -172,7 +172,7 @@ def nth_style(place: int) -> dict[str, Any]:
     turn = place // len(COLOURS)
     return {
         "color": COLOURS[place % len(COLOURS)],
-        "linestyle": _DASHES[(place + turn) % len(_DASHES)],
+        "linestyle": _DASHES[(place + 2 * turn) % len(_DASHES)],
         "marker": _MARKERS[(place + turn) % len(_MARKERS)],
     }
 
