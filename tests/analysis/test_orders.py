@@ -39,5 +39,5 @@ studies:
 """).solve()
     finest = bspipe.load(project.results, "s", "convergence").groupby("series", sort=False).last()
     assert finest["verdict"].tolist() == ["erratic", "stalled", "converging", "converging", "diverging", "converging"]
-    assert finest["reference_method"][:4].tolist() == ["analytic", "analytic", "integral", "fd"]
+    assert finest["reference_method"][:4].tolist() == ["analytic", "analytic", "integral", "quadrature"]
     assert finest["observed_order"][2:4].tolist() == pytest.approx([2, 2], abs=0.2)

@@ -32,7 +32,7 @@ STUDIES = {
         "base": PUT | {"volatility": None},
         "cases": [{"strike": 90, "market_price": 3}, {"strike": 100, "market_price": 6}],
     },
-    "boundary price-over-time-1": {"base": BOND, "outputs": ["boundary", "surface"]},
+    "boundary-of-bonds price-over-time-1": {"base": BOND, "outputs": ["boundary", "surface"]},
     "exercise-map-1 value-map-1": {"base": PAIR, "outputs": ["boundary", "profile"]},
     "": {"base": PUT | {"scheme": "explicit", "space_steps": 400}, "refine": {"time_steps": [2, 4]}},
 }

@@ -74,6 +74,8 @@ class Canvas:
             axes.set(xlabel=x if at >= panels - 2 else "", ylabel=y if at % 2 == 0 else "")
 
     def line(self, x: Any, y: Any, label: str = "", panel: int = 0, /, **style: Any) -> None:
+        if pd.isna(np.asarray(y)).all():
+            return  # it would have a name in the legend and no point, and Matplotlib cannot space markers on it
         self.name(self.panels[panel].plot(np.asarray(x), np.asarray(y), **style)[0], label)
 
     def name(self, artist: Any, label: str) -> None:
