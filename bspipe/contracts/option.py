@@ -124,7 +124,7 @@ class Option(Exercisable):
 
     def gain(self, spots: np.ndarray) -> np.ndarray:
         """The payment at `spots[..., case]`, continued past the strike."""
-        return self.asset * spots + self.cash
+        return self.cash - spots if self.asset == -1 else self.asset * spots + self.cash
 
     def is_paid(self, spots: np.ndarray) -> np.ndarray:
         """At the strike itself only if the option can be exercised there, or if barriers alone decide."""

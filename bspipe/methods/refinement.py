@@ -22,6 +22,7 @@ def refine(
     domain_share: float = 0.0,
     smooth: bool = False,
     extra_levels: int = 3,
+    wary: bool = False,
 ) -> Solution:
     """`price`, `error_estimate` and `level` for each case, from the first level that meets its tolerance.
 
@@ -36,7 +37,7 @@ def refine(
     result = Solution(
         size, price=np.full(size, np.nan), error_estimate=np.full(size, np.inf), level=np.zeros(size, int)
     )
-    ladders = {name: Ladder(order, extrapolate, smooth) for name in ("price", *floors)}
+    ladders = {name: Ladder(order, extrapolate, smooth, wary) for name in ("price", *floors)}
     active, priced = np.arange(size), np.zeros(size, bool)
     first_accepted = np.broadcast_to(first_accepted, size)
     for level in range(levels):

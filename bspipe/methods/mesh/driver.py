@@ -58,6 +58,7 @@ class MeshProblem(Generic[P]):
     stiffness: Callable[[P, Resolution], tuple[np.ndarray, np.ndarray]] | None = None
     first_accepted: Callable[[P], np.ndarray | int] = field(default=lambda cases: 2)
     table_level: int = 4
+    wary: bool = False  # whether coarse levels may agree by luck, as where a free boundary starts and stops
     smooth: bool = False  # whether events leave no kink, and cost the scheme no order
 
 
@@ -269,6 +270,7 @@ def _refined(cases: P, outputs: frozenset[str], problem: MeshProblem[P], coarses
         problem.first_accepted(cases),
         problem.sensitivities(cases) if "greeks" in outputs else None,
         DOMAIN_SHARE,
+        wary=problem.wary,
         extra_levels=3 if problem.dimensions == 1 else 1,
         smooth=_exercise(cases) == "european"
         and bool(cases.settings.smoothing)

@@ -51,4 +51,7 @@ def with_choices(cases: Options) -> Iterator[tuple[np.ndarray, Options]]:
                 alike.contract.barriers or (alike.contract.jumps and alike.contract.asset)
             )
             alike = alike.with_defaults(Settings(lcp_solver="brennan_schwartz" if one_run else "policy_iteration"))
+        if alike.refines and event_schedules(alike) and alike.settings.implicit_weight is None:
+            # Each event restarts the march. A one-step scheme loses nothing by that, and has a tenth of BDF2's error.
+            alike = alike.with_defaults(Settings(scheme="tr_bdf2"))
         yield index, with_march_defaults(alike, american)

@@ -57,6 +57,11 @@ def placed(cases: Options, focus: Focus = "price") -> PlacedOptions:
         low, high, centre, width = _tightened(cases, focus, far, (low, high, centre, width))
     if model.dividend_type:
         low, high, width = _after_dividends(cases, focus, spread, (low, high, width), start)
+        if option.plain and focus == "price" and settings.coordinates in ("log", "heat"):
+            low, high = _short_of_worthless(cases, far, spot, strike, low, high)
+            if option.american and cases.refines:
+                # As with no dividends, the fine part leans towards the exercise boundary.
+                centre, width = centre + 0.3 * option.sign * np.minimum(deviation, _WIDEST_FINE_PART), 0.65 * width
     if option.barriers:
         low, high, centre, width = _with_barriers(cases, option.barriers, far, (low, high, centre, width))
         if option.american and option.jumps:
@@ -142,10 +147,40 @@ def _after_dividends(
     paid, swing = amounts.sum(axis=1), np.exp(_swing(cases))
     smallest = np.minimum(np.exp(start), np.maximum(amounts.max(axis=1, initial=0), 0.01 * np.exp(start)))
     straight = np.log(smallest / swing) - np.minimum(spread, 3.0)
+    if cases.contract.sign < 0 and not cases.contract.european:
+        # Near 0 a put is exercised where the interest until the next dividend exceeds the spot.
+        interest = (
+            cases.contract.strike
+            * cases.model.rate.range()[1]
+            * cases.contract.maturity
+            / (1 + (amounts > 0).sum(axis=1))
+        )
+        straight = np.where(
+            interest > 0, np.minimum(straight, np.log(np.maximum(0.3 * interest, 2e-3 * smallest))), straight
+        )
     lowered = np.log(np.maximum(np.exp(low) - paid * swing, 0)) if focus != "boundary" else -np.inf
     low = np.where(paid > 0, np.minimum(low, np.maximum(lowered, straight)), low)
     drop = np.log1p(paid / np.exp(start))
     return low, high + drop, np.maximum(width, np.minimum(drop / 2, _WIDEST_FINE_PART))
+
+
+def _short_of_worthless(
+    cases: Options, far: np.ndarray, spot: np.ndarray, strike: np.ndarray, low: np.ndarray, high: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Out of the money, an end matters only to paths that reach it and then come back to the strike."""
+    model, deviation = cases.model, cases.model.deviation
+    apart, shift = np.abs(spot - strike), _swing(cases) + deviation**2
+    beyond = np.maximum((np.sqrt((far * deviation) ** 2 + apart**2) - apart) / 2 + shift, deviation)
+    paid = model.dividend_amounts.sum(axis=1) * np.exp(_swing(cases))
+    drop = (
+        np.log1p(paid / np.exp(strike))
+        if model.dividend_type != "proportional"
+        else -np.log1p(-model.dividend_amounts).sum(axis=1)
+    )
+    if cases.contract.sign < 0:
+        return low, np.minimum(high, np.maximum(spot, strike) + beyond + drop)
+    # Dividends only carry a call further from the strike.
+    return low if model.escrowed else np.maximum(low, np.minimum(spot, strike) - beyond - deviation), high
 
 
 def _with_barriers(

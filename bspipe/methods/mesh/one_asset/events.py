@@ -14,7 +14,7 @@ from bspipe.methods.families import AnyOptions, paid_for_a_hit
 from bspipe.methods.mesh.driver import greater
 from bspipe.numerics.interpolation import locate, resample
 from bspipe.numerics.splicing import splice
-from bspipe.numerics.timeline import happens
+from bspipe.numerics.timeline import SAME_TIME, happens
 
 
 @dataclass
@@ -37,6 +37,7 @@ class Layer:
     watcher: Watcher | None = None
     becomes: "Layer | None" = None
     values: np.ndarray | None = None
+    ruin: tuple[np.ndarray, np.ndarray] | None = None  # the last instant passed, and the value at a spot of 0 before it
 
     @property
     def american(self) -> bool:
@@ -77,20 +78,21 @@ class Layer:
         return self.cases.contract.open_before(time) & self.american
 
     def decided(self, time: np.ndarray, spots: np.ndarray, moved: bool) -> np.ndarray:
-        """The value at these spots once the barriers are passed."""
-        held = self.values
-        if held is None:
-            return (
+        """The value at these spots once the barriers are passed. Below 0, a dividend has taken the whole spot."""
+        values, due = self.values, happens(self.cases.contract.exercise_times, time)
+        if values is None:
+            values = (
                 self.barriers.unhit + 0 * spots if self.becomes else self.exercised(None, spots, self.open_before(time))
             )
-        if moved:
-            held = resample(self.spots_at(time), held, spots)
-        due = happens(self.cases.contract.exercise_times, time)
-        if self.becomes or not due.any():
-            return held
-        if self.watcher:
-            self.watcher.decided(time, due, spots, held)
-        return np.where(due, self.exercised(held, spots), held)
+        else:
+            values = resample(self.spots_at(time), values, spots) if moved else values
+            if due.any() and not self.becomes:
+                if self.watcher:
+                    self.watcher.decided(time, due, spots, values)
+                values = np.where(due, self.exercised(values, spots), values)
+        if (spots[0] < 0).any():
+            values = np.where(spots[0] < 0, self.join(self._at_zero(time), values, spots, 0 * time), values)
+        return values
 
     def pass_events(self, time: np.ndarray) -> np.ndarray:
         """The values just before this instant."""
@@ -102,10 +104,10 @@ class Layer:
             spots = model.ex_dividend(before, time)
         pays, open_ = spots[-1] < before[-1], self.open_before(time)
         values = self.decided(time, spots, pays.any() and not model.escrowed)
-        if (spots[0] < 0).any():
-            ruined = self._at_zero(time)
-            values = np.where(spots[0] < 0, self.join(ruined, values, spots, np.zeros(len(time))), values)
-        if (pays & open_).any():
+        if model.dividend_type == "cash":
+            self._pass_at_zero(time)
+        # A put gains by the dividend, so nobody exercises one just before it.
+        if (pays & open_).any() and (self.watcher or option.sign > 0 or not option.plain):
             if self.watcher:
                 self.watcher.decided(time, pays & open_, before, values)
             # At maturity the values hold a spliced kink, which a second splice would count twice.
@@ -138,9 +140,25 @@ class Layer:
         return np.where(checked, alive, values)
 
     def _at_zero(self, time: np.ndarray) -> np.ndarray:
-        option, zero = self.cases.contract, np.zeros((1, len(time)))
-        if self.values is None:
-            return self.barriers.unhit if self.becomes else option.payoff(zero)
-        held = resample(self.spots_at(time), self.values, zero)
-        due = happens(option.exercise_times, time) & (self.becomes is None)
-        return np.where(due, np.maximum(held, option.payoff(zero)), held)
+        """A spot of 0 stays there. Its value cannot be read off a mesh in ln S: exercise may begin below any node."""
+        option, model = self.cases.contract, self.cases.model
+        paid = option.payoff(0 * time)
+        if self.values is None or self.ruin is None:
+            return self.barriers.unhit if self.becomes else paid
+        last, held = self.ruin
+        held = held * model.discount(last) / model.discount(time)
+        may = happens(option.exercise_times, time) | (self.open_before(time + 2 * SAME_TIME))
+        return np.where(may & (self.becomes is None), np.maximum(held, paid), held)
+
+    def _pass_at_zero(self, time: np.ndarray) -> None:
+        option, value = self.cases.contract, self._at_zero(time)
+        if option.barriers and option.barriers.has_lower:
+            hit = (
+                self.becomes._at_zero(time)
+                if self.becomes
+                else option.barriers.lower_rebate * paid_for_a_hit(self.cases, time)
+            )
+            value = np.where(
+                option.watched.live_at(time) if option.watched else happens(option.checks, time), hit, value
+            )
+        self.ruin = time, np.where(self.open_before(time), np.maximum(value, option.payoff(0 * time)), value)

@@ -13,6 +13,7 @@ from bspipe.methods.mesh.placement import at
 from bspipe.numerics.interpolation import read, resample
 from bspipe.numerics.march import Conditions, Observation, System, march
 from bspipe.numerics.meshes import exponential
+from bspipe.numerics.schemes import Scheme
 from bspipe.numerics.timeline import breakpoints
 
 _NEVER = -1e300  # a floor that is never touched, and still finite when scaled
@@ -29,6 +30,7 @@ class Marcher(Layer):
         self.whole = self.grid = grid
         self.at_barriers: list[np.ndarray] = []
         self.equation: Equation | None = None
+        self.floor: np.ndarray | None = None
 
     def before(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
         """The values just before `start`, on the nodes that serve from there back to `end`."""
@@ -101,7 +103,9 @@ class Marcher(Layer):
             assert self.watcher
             self.watcher.marched(start - seen.elapsed, seen.whole, self.on_every_node(prices))
 
-        floor = self._floor(rate, growth, start, end) if self.american else None
+        if self.american and (self.floor is None or moving or cases.model.curves() or self.whole.corridor):
+            self.floor = self._floor(rate, growth, start, end)
+        floor = self.floor
         if floor is not None and cases.contract.exercise_start is not None:
             floor = np.where(cases.contract.open_before(middle), floor, _NEVER)
         system = System(
@@ -113,8 +117,15 @@ class Marcher(Layer):
             contact_side(cases) if self.american else "right",
         )
         watch = observe if self.watcher else None
-        values = march(values if tilt is None else values / tilt, system, scheme_of(cases), start - end, counts, watch)
+        values = march(values if tilt is None else values / tilt, system, self._scheme(), start - end, counts, watch)
         self.values = values if rise is None else values * tilt * np.exp(rise * (start - end))
+
+    def _scheme(self) -> Scheme:
+        """A dividend leaves a put no kink, so under a tolerance only its steps from maturity are graded."""
+        cases, option, scheme = self.cases, self.cases.contract, scheme_of(self.cases)
+        kinkless = option.plain and option.sign < 0 and not (option.schedules() or cases.model.curves())
+        even = cases.refines and kinkless and self.values is not None and scheme.name == "tr_bdf2"
+        return replace(scheme, graded=False) if even else scheme
 
     def _floor(self, rate: np.ndarray, growth: np.ndarray, start: np.ndarray, end: np.ndarray) -> np.ndarray:
         cases, sign = self.cases, self.cases.contract.sign
@@ -137,7 +148,10 @@ class Marcher(Layer):
 
 
 def contact_side(cases: Options) -> str:
-    if cases.contract.barriers or (cases.contract.jumps and cases.contract.asset) or has_two_boundaries(cases).any():
+    option = cases.contract
+    # At a negative rate cash gains by waiting, so a digital is exercised at its strike and not beyond.
+    waits = option.jumps and (option.asset or (cases.model.rate.range()[0] < 0).any())
+    if option.barriers or waits or has_two_boundaries(cases).any():
         return "inside"
     return "left" if cases.contract.sign < 0 else "right"
 

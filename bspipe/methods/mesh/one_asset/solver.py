@@ -1,6 +1,7 @@
 """Finite differences and finite elements for vanilla, digital and barrier options."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -23,7 +24,6 @@ from bspipe.numerics.operators import stiffness
 from bspipe.numerics.timeline import breakpoints
 
 _COARSEST = 24, 6
-_BUMP = 5e-3
 
 
 @after_certain_cases
@@ -46,7 +46,7 @@ def _solve_as_set(cases: Options, outputs: frozenset[str]) -> Solution:
             else ()
         )
         labels = corridor.labels(chosen) if chosen.contract.window else ends
-        found = solve_on_meshes(chosen, outputs, _problem, counts, *labels)
+        found = solve_on_meshes(chosen, outputs, partial(_problem, chosen.settings.scheme), counts, *labels)
         if chosen.settings.mesh == "sinh":
             found.set(mesh_width=given_or(chosen.settings.mesh_width, chosen.place.width))
         if chosen.refines:
@@ -55,12 +55,14 @@ def _solve_as_set(cases: Options, outputs: frozenset[str]) -> Solution:
     return solution
 
 
-def _problem(count: int) -> MeshProblem[PlacedOptions]:
+def _problem(scheme: str, count: int) -> MeshProblem[PlacedOptions]:
+    steps = count + max(1, count // 3) if scheme == "tr_bdf2" else 2 * count + 2
     return MeshProblem(
         _solve_once,
-        (_COARSEST[0] * (2 if count > 8 else 1), max(_COARSEST[1], 2 * count + 2)),
+        (_COARSEST[0] * (2 if count > 8 else 1), max(_COARSEST[1], steps)),
         count,
         most_work=4e8,
+        wary=True,
         sensitivities=negligible_greeks,
         stiffness=_stiffness,
         first_accepted=_first_accepted,
@@ -88,7 +90,8 @@ def _solve_once(cases: PlacedOptions, resolution: Resolution, outputs: frozenset
 
         theta = cases.model.theta(found.price, found.delta, found.gamma)
         solution.set(delta=found.delta, gamma=found.gamma, theta=np.where(found.exercised, 0.0, theta))
-        solution.set(**vega_and_rho(price, cases, _BUMP))
+        # The bumps shrink with the cells, so that their error is extrapolated and estimated with the mesh's.
+        solution.set(**vega_and_rho(price, cases, float(np.clip(2 / resolution.space_steps, 1e-4, 0.1))))
     if "max_error" in outputs and (errors := tables.mesh_errors(cases, spots, values)) is not None:
         solution.set(max_error=np.abs(errors[1:-1]).max(axis=0))
     if outputs & {"profile", "surface"}:
