@@ -121,9 +121,14 @@ class Marcher(Layer):
         self.values = values if rise is None else values * tilt * np.exp(rise * (start - end))
 
     def _scheme(self) -> Scheme:
-        """A dividend leaves a put no kink, so under a tolerance only its steps from maturity are graded."""
+        """A dividend leaves a put no kink, so under a tolerance only its steps from maturity are graded.
+
+        A knock-in's plain option is read stage by stage, and must keep step with it.
+        """
         cases, option, scheme = self.cases, self.cases.contract, scheme_of(self.cases)
-        kinkless = option.plain and option.sign < 0 and not (option.schedules() or cases.model.curves())
+        kinkless = (
+            option.plain and option.sign < 0 and not (option.schedules() or cases.model.curves() or self.at_barriers)
+        )
         even = cases.refines and kinkless and self.values is not None and scheme.name == "tr_bdf2"
         return replace(scheme, graded=False) if even else scheme
 
