@@ -42,6 +42,8 @@ def judged_ladders(orders: pd.DataFrame) -> pd.DataFrame:
     # A free boundary or a cancellation can pull one order down, but not two alike.
     share = (last["observed_order"] / last["declared_order"]).groupby(last["ladder"]).agg(["first", "last", "count"])
     steady = (share["count"] > 1) & (share["last"] - share["first"]).between(-0.2, 0.06)
+    errors = orders[orders["measure"] == "price"].groupby("ladder").tail(3).groupby("ladder")["error"]
+    steady &= ~(errors.min() * errors.max() < 0).reindex(share.index)
     slow = share.index[steady & (share[["first", "last"]].max(axis=1) < 0.8)]
     tops = orders[orders["finest"]]
     is_slow = tops["ladder"].isin(slow) & (tops["measure"] == "price") & (tops["verdict"] == "converging")

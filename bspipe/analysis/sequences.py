@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 _SAFETY = 1.25  # Roache's factor, for a ladder whose order is confirmed
+_HALF_SURE = 2.0  # for an order that is repeated or as declared, but not both
 _LEAST_ORDER = 0.3  # below this the error is not falling in any useful sense
 _WINDOW = 4  # levels that a verdict looks back on
 
@@ -164,6 +165,7 @@ def _misses_the_reference(ladders: Sequences) -> np.ndarray:
     # At a steady order the limit is known well enough to hold it against the reference.
     gap = np.abs(error + ladders.remainder(seen)) - ladders.floor
     sure = (np.abs(seen - before(seen)) < 0.1) & (gap > np.abs(ladders.remainder(_cautious_order(ladders))))
+    sure &= ~(ladders.rough[:, None] & (seen > ladders.declared + 0.5))  # such an order is steady only by chance
     passing = ladders.frozen[:, None] & (ladders.error_order < 0)
     far = np.abs(error) > np.where(ladders.sawtooth, 12, 3)[:, None] * reach(ladders) + ladders.floor
     return ((settling & (sure | passing)) | far)[:, -1]
@@ -192,7 +194,7 @@ def limits(ladders: Sequences) -> tuple[np.ndarray, np.ndarray]:
     """
     seen, declared = ladders.change_order, ladders.declared
     earlier, monotone = before(seen), _monotone(ladders)
-    repeated = (np.abs(seen - earlier) < 0.25) & (before(monotone.astype(float)) == 1)
+    repeated = (np.abs(seen - earlier) < np.minimum(0.15 * seen, 0.25)) & (before(monotone.astype(float)) == 1)
     as_declared = np.abs(seen - declared) < 0.15 * declared
     settling = as_declared & ~(np.abs(earlier - declared) > 0.4 * declared)
     confirmed = repeated | settling | (np.isnan(declared) & (np.abs(seen - ladders.error_order) < 0.1))
@@ -202,9 +204,16 @@ def limits(ladders: Sequences) -> tuple[np.ndarray, np.ndarray]:
         & np.where(ladders.sawtooth[:, None], repeated & (as_declared | (np.abs(seen - earlier) < 0.05)), confirmed)
     )
     earned &= ~ladders.noisy[:, None] & (ladders.ratio > 1.1)
-    cautious = np.fmin(np.fmin(seen, declared), np.where(repeated & ~as_declared, 2 * seen - earlier, np.nan))
-    safety = np.where(ladders.rough | ladders.sawtooth, 2.5, _SAFETY)[:, None]
-    bar = safety * np.abs(ladders.remainder(np.maximum(cautious, _LEAST_ORDER / 2))) + ladders.round_off
+    # The order may yet move as far as it last did, and further if it is sinking with no declared order to stop at.
+    lower = np.fmin(seen, declared)
+    sinking = np.where(seen >= declared, 0, 3 * (earlier - seen))
+    doubt = np.fmax(np.fmax(np.abs(seen - earlier), sinking), as_declared * np.abs(seen - declared))
+    wobbly = (ladders.rough | ladders.sawtooth)[:, None]
+    safety = np.select([wobbly, as_declared & repeated], [2 * _SAFETY, _SAFETY], _HALF_SURE)
+    bar = ladders.round_off + np.maximum(
+        safety * np.abs(ladders.remainder(lower)),
+        _SAFETY * np.abs(ladders.remainder(np.maximum(lower - doubt, _LEAST_ORDER / 2))),
+    )
     limit = ladders.value + ladders.remainder(np.where(as_declared, declared, seen))
     return np.where(earned, limit, np.nan), np.where(earned, bar, _bracket(ladders))
 

@@ -119,7 +119,7 @@ def test_each_key_of_a_grid_gets_its_own_order(bias, verdict):
 
 
 def test_bars_cover_the_limit_of_random_sequences_with_no_reference(random):
-    """Two powers of the step and some noise, on uneven ratios."""
+    """Two powers of the step and some noise, on uneven ratios. Half of them declare half an order too much."""
     count, levels = 3000, 5
     steps = np.rint(20 * np.cumprod(random.uniform(1.4, 3, (count, levels)), axis=1))
     order, second, noise = (
@@ -131,4 +131,7 @@ def test_bars_cover_the_limit_of_random_sequences_with_no_reference(random):
     barred = found.dropna(subset="error_estimate")
     assert barred["ladder"].nunique() > count / 2
     misses = np.fmax((barred["value"] - 10).abs(), (barred["extrapolated"] - 10).abs()) > barred["error_estimate"]
-    assert misses.mean() < 0.01
+    as_declared, smooth = (np.ravel(each)[barred["ladder"]] for each in (order % 1 == 0, noise == 0))
+    assert misses[as_declared].mean() < 0.005
+    assert misses[smooth].mean() < 0.005
+    assert misses[~as_declared].mean() < 0.06  # noise can pass for an order: docs/errors.md states this limit
