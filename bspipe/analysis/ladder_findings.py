@@ -239,4 +239,4 @@ def _repeats(study: StudyView) -> Iterator[Finding]:
             values = listed(map(plain, again[along].unique()[:5].tolist()), "and")
             said = study.results["message"].iloc[alike["row"]].dropna()
             why = f" ({said.iloc[0]})" if len(said) else ""
-            yield Finding(f"Two levels take the same {along}, {values}{why}. A repeat adds nothing, and counts once.")
+            yield Finding(f"The ladder repeats {along} {values}{why}. A repeat adds nothing, and counts once.")

@@ -173,6 +173,7 @@ class _Ladders:
             sawtooth=self._finest(has_sawtooth(results)) & nodes_move & of_prices,
             untried=~self.ours,
             noisy=self.simulated | self.orderless,
+            sampled=self.sampled,
             frozen=self._finest(self.frozen),
         )
 

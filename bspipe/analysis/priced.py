@@ -28,6 +28,7 @@ _PER_CENT |= {"rate_curve", "dividend_yield_curve", "volatility_curve", "zero_cu
 _PROPER = {"american", "european", "bermudan", "asian", "vasicek", "heston", "merton", "kou", "bates"}
 _SPELT = {"multi_asset": "multi-asset", "cir": "CIR", "bdt": "BDT", "cev": "CEV", "ho_lee": "Ho-Lee"}
 _SPELT |= {"hull_white": "Hull-White", "black_karasinski": "Black-Karasinski", "black_scholes": "Black-Scholes"}
+_PARTLY = " in some cases"
 _SAMPLE = 2000
 _MOST_SERIES = 12
 
@@ -51,7 +52,7 @@ def priced(study: StudyView) -> list[str]:
     series = {name: _terms(part) for name, part in rows.groupby("series", sort=False)} if study.series else {}
     apart = {key for terms in series.values() for key in whole.keys() - study.dates if terms.get(key) != whole[key]}
     if not apart or len(series) > _MOST_SERIES:
-        return [capital(", ".join(whole.values())) + "."]
+        return _of_one_book(whole)
     usual = {key: _usual(key, list(series.values())) if key in apart else whole[key] for key in whole}
     shared = capital(", ".join(filter(None, usual.values())))
     lines = [f"{shared}." if usual[""] else f"Several contracts{': ' * bool(shared)}{shared[:1].lower()}{shared[1:]}."]
@@ -59,6 +60,15 @@ def priced(study: StudyView) -> list[str]:
         own = [text for key, text in terms.items() if text != usual[key]]
         lines.append(f"{name}: {', '.join(own) or 'as above'}.")
     return lines
+
+
+def _of_one_book(terms: dict[str, str]) -> list[str]:
+    """In a mixed book most keys apply to some rows only, and would bury those that apply to all."""
+    partial = [text.removesuffix(_PARTLY) for text in terms.values() if text.endswith(_PARTLY)]
+    if len(partial) < 3:
+        return [capital(", ".join(terms.values())) + "."]
+    shared = ", ".join(text for text in terms.values() if not text.endswith(_PARTLY))
+    return [f"{capital(shared)}.", f"In some cases: {'; '.join(partial)}."]
 
 
 def _span_of(name: str, dates: list[str]) -> str:
@@ -101,7 +111,7 @@ def _terms(rows: pd.DataFrame) -> dict[str, str]:
             "maturity": f"{'maturity ' * (len(values) > 1)}{text} year{'s' * (text != '1')}",
             "valuation_date": f"valued on {text}",
         }
-        terms[name] = phrase.get(name, f"{words(name)} {text}") + " in some cases" * bool(rows[name].hasnans)
+        terms[name] = phrase.get(name, f"{words(name)} {text}") + _PARTLY * bool(rows[name].hasnans)
     if "dividend_times" not in terms:
         terms.pop("dividend_type", None)
     return terms

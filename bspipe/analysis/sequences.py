@@ -47,7 +47,8 @@ class Sequences:
     the error that it undertakes to keep within. A difference under `round_off` is none, and one under `negligible`
     is no cause for alarm. Per ladder: `rough` errors wobble about their trend by nature, as at a free boundary;
     `sawtooth` ones are known to depend on where a kink falls between nodes, and `untried` ones, a user's solver's,
-    may; `noisy` ones have no order from level to level, as under a tolerance; `frozen` ones hold a step count fixed.
+    may; `noisy` ones have no order from level to level, as under a tolerance or, if `sampled`, by chance;
+    `frozen` ones hold a step count fixed.
     """
 
     resolution: np.ndarray
@@ -64,6 +65,7 @@ class Sequences:
     sawtooth: np.ndarray
     untried: np.ndarray
     noisy: np.ndarray
+    sampled: np.ndarray
     frozen: np.ndarray
 
     @cached_property
@@ -179,7 +181,9 @@ def _noisy_verdicts(ladders: Sequences) -> np.ndarray:
     """Such a ladder converges if its finest level keeps its promise. With none, its scatter stands in."""
     change, slack = np.abs(ladders.change), ladders.floor + ladders.negligible
     promised = np.isfinite(ladders.promise)
-    allowed = np.where(promised, ladders.promise, 10 * np.fmax.reduce(change, axis=1, keepdims=True))
+    several = ladders.sampled & (np.isfinite(change).sum(axis=1) > 1)  # one change alone may be small by luck
+    left = np.where(several[:, None], np.sqrt(before(ladders.resolution) / ladders.resolution[:, -1:]), 1)
+    allowed = np.where(promised, ladders.promise, 10 * np.fmax.reduce(change * left, axis=1, keepdims=True))
     broken = (np.abs(ladders.error) > allowed + slack) | (ladders.own > ladders.promise)
     broken |= np.isnan(ladders.error) & (change > ladders.promise + before(ladders.promise) + slack)
     growing = ~promised & (change > 2 * before(change)) & (before(change) > 2 * before(change, 2))

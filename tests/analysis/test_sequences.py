@@ -99,6 +99,14 @@ def test_a_solvers_own_step_is_finer_as_it_falls(varied):
     assert finest["observed_order"] == pytest.approx(2)
 
 
+@pytest.mark.parametrize(
+    ("errors", "verdict"), [([0.016, 0.023, 0.0224], "stalled"), ([0.016, -0.009, 0.004], "converging")]
+)
+def test_a_simulation_with_no_bar_is_held_to_its_scatter(errors, verdict):
+    found = judged(errors, np.array([1000, 4000, 16000]), varied=Varied(["paths"]))
+    assert set(found["verdict"]) == {verdict}
+
+
 def test_a_swept_setting_that_is_no_resolution_makes_no_ladder():
     table = pa.table({"level": [0] * 3, "damping_steps": [1, 2, 4], "price": [1.0, 2.0, 3.0]})
     assert orders(table, Varied(swept=["damping_steps"], own_settings=["damping_steps"])) is None
