@@ -13,6 +13,8 @@ import QuantLib as ql
 from harness import put_book
 
 import bspipe
+from bspipe.pipeline.planning import plan_studies, run_seconds
+from bspipe.studies.config import read_config
 
 _ROOT = Path(__file__).parents[1]
 _RELEASE = "2484e08"
@@ -73,29 +75,37 @@ def shipped_studies() -> Iterator[bool]:
             yield seconds < target
 
 
+def _processor_seconds(source: Path, folder: Path, studies: list[str]) -> float:
+    """Of a run of that source's package in a new folder, with all its children."""
+    folder.mkdir()
+    (folder / "config.yaml").write_text("\n".join(["studies:", *studies]))
+    before = os.times()
+    # As for any user, Python keeps its compiled modules.
+    _run(folder / "config.yaml", folder, PYTHONPATH=str(source), PYTHONDONTWRITEBYTECODE="")
+    after = os.times()
+    return after.children_user + after.children_system - before.children_user - before.children_system
+
+
 def small_ladders() -> Iterator[bool]:
     """Ten small ladders from config to report, beside the same run of the release. Both have compiled kernels."""
     base = "{kind: put, exercise: american, spot: 100, maturity: 1, rate: 0.05, volatility: 0.2, method: fd}"
     refine = "{space_steps: [50, 100, 200, 400], time_steps: [12, 24, 48, 96]}"
     studies = [f"  l{at}: {{base: {base}, sweep: {{strike: [{90 + at}, 110]}}, refine: {refine}}}" for at in range(10)]
     with tempfile.TemporaryDirectory() as name:
-        folder, seconds = Path(name), []
+        folder, seconds = Path(name), {}
         (folder / "release").mkdir()
         archive = subprocess.check_output(["git", "archive", _RELEASE], cwd=_ROOT)
         subprocess.run(["tar", "x"], input=archive, cwd=folder / "release", check=True)
-        for source in (folder / "release", _ROOT):
-            for count in (1, 10):
-                (project := Path(tempfile.mkdtemp(dir=folder))).joinpath("config.yaml").write_text(
-                    "\n".join(["studies:", *studies[:count]])
-                )
-                before = os.times()
-                _run(project / "config.yaml", project, PYTHONPATH=str(source))
-            after = os.times()
-            seconds.append(after.children_user + after.children_system - before.children_user - before.children_system)
-    ratio = seconds[0] / seconds[1]
-    print(f"ten small ladders: {seconds[1]:.1f} processor seconds against {seconds[0]:.1f} at {_RELEASE}: ", end="")
-    print(f"{ratio:.2f} times less, target 1.3, {'met' if ratio >= 1.3 else 'MISSED'}")
+        for side, source in (("old", folder / "release"), ("new", _ROOT)):
+            _processor_seconds(source, folder / f"{side}_first", studies[:1])
+            seconds[side] = _processor_seconds(source, folder / side, studies)
+        plans = plan_studies(read_config(folder / "new/config.yaml"), folder, reuse=False)
+    ratio, estimate = seconds["old"] / seconds["new"], run_seconds(plans)
+    print(f"ten small ladders: {seconds['new']:.1f} processor seconds against {seconds['old']:.1f}", end=" ")
+    print(f"at {_RELEASE}: {ratio:.2f} times less, target 1.3, {'met' if ratio >= 1.3 else 'MISSED'}")
     yield ratio >= 1.3
+    print(f"  `bspipe check` estimates {estimate:.0f} s, target within a factor of two")
+    yield 1 / 2 <= estimate / seconds["new"] <= 2
 
 
 PIPELINE = (scale, shipped_studies, small_ladders)

@@ -45,17 +45,15 @@ def run(
 
 def check(config: ConfigFile = None) -> None:
     """Validate a config, and print each study's rows, jobs and estimated time."""
-    from bspipe.pipeline import costs
     from bspipe.pipeline.configs import read_files
-    from bspipe.pipeline.planning import plan_studies
+    from bspipe.pipeline.planning import plan_studies, run_seconds
     from bspipe.pipeline.terminal import input_lines
 
     plans = plan_studies(read_files([_config_file(config)]), RESULTS, reuse=False)
-    width, total = max(len(plan.study.name) for plan in plans), costs.START_SECONDS["run"]
+    width, total = max(len(plan.study.name) for plan in plans), run_seconds(plans)
     for plan in plans:
-        total += (seconds := plan.seconds)
         size = f"{counted(plan.study.size, 'row')} in {counted(len(plan.pending), 'job')}"
-        print(f"{plan.study.name:<{width}}  {size}, about {duration(seconds)} on one core")
+        print(f"{plan.study.name:<{width}}  {size}, about {duration(plan.seconds)} on one core")
         for line in input_lines(plan.study.name, plan.study.notes, plan.study.warnings):
             print(line)
         if faults := plan.rows.checked.faults:

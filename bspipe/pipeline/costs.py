@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from bspipe.cases.batch import Batch
+from bspipe.cases.hashing import key_hashes
 from bspipe.cases.settings import SOLVER_COSTS, TABLES
 from bspipe.pricing.catalogue import METHODS, problem_of, solver_of, solvers_for
 from bspipe.pricing.vocabulary import KEYS, SETTING_NAMES
@@ -12,8 +13,12 @@ from bspipe.pricing.vocabulary import KEYS, SETTING_NAMES
 # To start a process and import its libraries. "draw_page" has the drawing too; "run" is Snakemake and the index.
 START_SECONDS = {"solve": 1.0, "aggregate": 0.6, "draw_page": 1.6, "run": 4.0}
 _PUBLISHING_SECONDS_PER_ROW = 1.5e-5
-_ROW, _NODE_STEP, _DRAW, _BLOCK_STEP = 1.2e-6, 3e-9, 4.5e-8, 1.2e-5
-_GREEKS = {"analytic": 2, "integral": 2.5, "quadrature": 8, "fd": 15, "fem": 15}  # in prices; 6 for the others
+_ROW, _NODE_STEP, _DRAW, _BLOCK_STEP = 1.2e-6, 3e-9, 6e-8, 2e-5
+# In prices. Greeks take 7 on a plane and by the other methods; a quote takes 40 where every volatility is searched.
+_GREEKS = {"analytic": 2, "fourier": 12, "integral": 2.5, "fd": 22, "fem": 22}
+_QUOTES = {"vanilla": 5, "bond": 14}
+_MESH_MODELS = {"cev": 1.5, "local_volatility": 5, "bdt": 4, "black_karasinski": 4}  # against Black-Scholes or Vasicek
+_SOLVED_TOGETHER = 8192  # rows
 _LONGEST_GUESS = 30.0  # seconds: no work is refused on a guess
 _MOST_DRAWS = 2**29  # where a simulation stops chasing its tolerance
 _BASE_BYTES = 6e8  # the interpreter, its libraries and the compiler
@@ -33,7 +38,12 @@ def seconds(cases: Batch, outputs: frozenset[str], fine_reference: bool) -> np.n
     default = problem_of(cases.replace(tolerance=None)).tolerance
     strictness = np.clip(default / cases.get("tolerance", default), 1e-2, 1e4)
     cost = _BY_METHOD.get(method, _by_dates)(cases, strictness) * SOLVER_COSTS.get(cases.get("lcp_solver"), 1)
-    cost = cost * (_GREEKS.get(method, 6) if "greeks" in outputs else 1) * (4 if "market_price" in cases else 1)
+    if "greeks" in outputs:
+        cost = cost * (7 if _is_on_a_plane(cases) else _GREEKS.get(method, 7))
+    if "market_price" in cases:
+        cost = cost * _QUOTES.get(cases["product"], 40)
+    elif cases["product"] == "vanilla" and cases["exercise"] == "american":
+        cost = cost + 5e-5 * _own_markets(cases)  # the integral equation, as the reference
     if fine_reference or method == "monte_carlo":
         cost = cost + _reference(cases) / (4 if fine_reference else 1)  # a ladder's levels share theirs
     tables = 1e-2 * len(outputs.intersection(TABLES))
@@ -57,30 +67,46 @@ def _events(cases: Batch) -> np.ndarray:
     return 1 + listed + cases.numbers("coupon_frequency", 0) * cases["maturity"]
 
 
+def _own_markets(cases: Batch) -> float:
+    """The share of the rows that pay for a market's set-up. The rest differ from one of them in strike or spot."""
+    some = cases.take(slice(_SOLVED_TOGETHER))
+    hashes = sum(key_hashes(some, name) for name in some.values.keys() - {"strike", "spot"})
+    return len(np.unique(hashes)) / len(some)
+
+
+def _in_closed_form(cases: Batch, strictness: np.ndarray) -> Seconds:
+    if cases["product"] in ("multi_asset", "bond"):
+        return 6e-5 if cases["product"] == "multi_asset" else 1.5e-6 * _events(cases)
+    if "barrier_from" in cases or "barrier_to" in cases or "elasticity" in cases:
+        return 6e-6
+    return 2e-6 if cases["product"] in ("barrier", "touch") else 1e-7 + 4e-6 * _jumps(cases) * _own_markets(cases)
+
+
 def _by_dates(cases: Batch, strictness: np.ndarray) -> Seconds:
     """Quadrature, and the default for a method with no estimate of its own."""
-    return 2e-5 * _events(cases) ** 0.7 * (4 if _jumps(cases) else 1)
+    return 2e-5 * _events(cases) ** 0.7 * (2 if _is_early(cases) else 1)
 
 
 def _on_a_tree(cases: Batch, strictness: np.ndarray) -> Seconds:
     steps = cases.get("time_steps", np.minimum((2e4 if _is_early(cases) else 300) * strictness, 4e5))
-    return 4e-9 * np.asarray(steps, float) ** 1.5
+    return 1e-5 + 4e-9 * np.asarray(steps, float) ** 1.5
 
 
 def _on_a_mesh(cases: Batch, strictness: np.ndarray) -> Seconds:
     plane, early, by_variance = _is_on_a_plane(cases), _is_early(cases), "initial_variance" in cases
-    jumps = (4 if plane else 25) if _jumps(cases) else 1
+    dearer = (2 if plane else 25) if _jumps(cases) else _MESH_MODELS.get(cases.get("model"), 1)
     if "space_steps" in cases or "time_steps" in cases:
         space = cases.get("space_steps", np.minimum(4 * cases.numbers("time_steps", 0), 2000)).astype(float)
-        across = cases.get("variance_steps", space / 5) if by_variance else space
+        across = 2 * cases.get("variance_steps", space / 5) if by_variance else space
         nodes = 5 * space * across if plane else space
-        return 2e-5 + jumps * _NODE_STEP * nodes * (cases.get("time_steps", space / 4) + 30)
+        dearer *= 2 if cases["method"] == "fem" else 1
+        return 2e-5 + dearer * _NODE_STEP * nodes * (cases.get("time_steps", space / 4) + 30)
     if plane:
-        usual = (0.02 if by_variance else 0.17) if early else 0.01
-        return np.minimum(jumps * usual * _events(cases) ** 0.5 * strictness**1.5, _LONGEST_GUESS)
+        usual = {"asian": 0.4, "multi_asset": 0.08}.get(cases["product"], 0.04) if early else 0.01 + 0.01 * by_variance
+        return np.minimum(dearer * usual * _events(cases) ** 0.5 * strictness**1.5, _LONGEST_GUESS)
     events = _events(cases) ** {"asian": 0.4, "bond": 0.15}.get(cases["product"], 1.1)
     usual = 4e-4 if cases["product"] in ("asian", "bond") else 2.5e-4
-    return np.minimum(jumps * usual * events * strictness**0.8, _LONGEST_GUESS)
+    return np.minimum(dearer * usual * events * strictness**0.8, _LONGEST_GUESS)
 
 
 def _by_paths(cases: Batch, strictness: np.ndarray) -> Seconds:
@@ -99,9 +125,9 @@ def _by_paths(cases: Batch, strictness: np.ndarray) -> Seconds:
 
 
 _BY_METHOD: dict[str, Callable[[Batch, np.ndarray], Seconds]] = {
-    "analytic": lambda cases, strictness: 1e-7,
-    "fourier": lambda cases, strictness: 1.5e-6,
-    "integral": lambda cases, strictness: 5e-6 * strictness**0.15,
+    "analytic": _in_closed_form,
+    "fourier": lambda cases, strictness: 3e-7 + 9e-6 * _own_markets(cases),
+    "integral": lambda cases, strictness: 4e-6 * (1 + _own_markets(cases)) * strictness**0.3,
     "tree": _on_a_tree,
     "fd": _on_a_mesh,
     "fem": _on_a_mesh,

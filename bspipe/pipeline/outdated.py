@@ -1,11 +1,12 @@
 """A run that skips steps leaves earlier pages behind. They stay readable, under a notice that says what they are."""
 
+import json
 import re
 from collections.abc import Iterable
 from pathlib import Path
 
 from bspipe.report.requests import IndexRequest, PageRequest
-from bspipe.store.storage import atomically
+from bspipe.store.storage import atomically, read_json
 
 _NOTICE = (
     b'<p id="out-of-date" role="alert" style="margin:0;padding:1em;background:#8a1c1c;color:#fff;text-align:center">'
@@ -26,3 +27,11 @@ def mark_outdated(pages: Iterable[PageRequest | IndexRequest]) -> list[Path]:
                 with atomically() as staging:
                     staging(path).write_bytes(text[:start] + _NOTICE + text[start:])
     return marked
+
+
+def void_stamps(page: PageRequest, index: IndexRequest) -> None:
+    """Before finished rows are solved anew. The config is the same, so no stamp would show that what follows is old."""
+    for path in (index.manifest, page.manifest, page.folder / "study.json"):
+        if (record := read_json(path)).get("stamp"):
+            with atomically() as staging:
+                staging(path).write_text(json.dumps(record | {"stamp": None}, indent=1), encoding="utf-8")

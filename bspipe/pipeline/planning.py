@@ -71,6 +71,11 @@ def plan_studies(config: Config, results: Path, reuse: bool = True) -> list[Stud
     return [_plan(cutter, results, job_seconds, reuse) for cutter in cutters]
 
 
+def run_seconds(plans: list[StudyPlan]) -> float:
+    """On one core, from the config to the report."""
+    return costs.START_SECONDS["run"] + sum(plan.seconds for plan in plans)
+
+
 def _plan(cutter: Cutter, results: Path, job_seconds: float, reuse: bool) -> StudyPlan:
     study, rows = cutter.study, cutter.rows
     solvable = np.concatenate([cases.rows for cases in rows.checked.ready])

@@ -12,7 +12,7 @@ from bspipe.pipeline.engine import Engine
 from bspipe.pipeline.failures import Explainer
 from bspipe.pipeline.layout import OUTPUTS, output_of, request_path
 from bspipe.pipeline.locking import clear_leftovers, lock
-from bspipe.pipeline.outdated import mark_outdated
+from bspipe.pipeline.outdated import mark_outdated, void_stamps
 from bspipe.pipeline.planning import plan_studies
 from bspipe.pipeline.register import Register
 from bspipe.pipeline.saying import counted, say
@@ -69,6 +69,8 @@ class Session:
     def hand_over(self, rule: str, wildcards: Mapping[str, str]) -> list[Path]:
         """For a job that is about to start: its request, if it has work, and those that its worker may go on to."""
         self.start()
+        if rule == "solve" and not self._step(rule, wildcards).stale:
+            void_stamps(self.steps.pages[wildcards["study"]], self.steps.index)
         own, waiting = self._request(rule, wildcards), []
         if rule in ("aggregate", "draw_page") and self._is_small(wildcards["study"]):
             ready = self.engine.jobs_ready()

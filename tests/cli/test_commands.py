@@ -25,7 +25,9 @@ def test_price_a_file(project):
 
 def test_init_never_overwrites_and_check_counts(project):
     project.run("bspipe", "init")
-    assert "15 rows in 1 job" in project.run("bspipe", "check")
+    said = project.run("bspipe", "check")
+    assert "15 rows in 1 job" in said
+    assert int(said.split("In all, about ")[1].split()[0]) >= 5, "the solves take no time, but the processes do"
     (path := project.folder / "config/config.yaml").write_text("mine")
     assert "already exists" in project.run("bspipe", "init", succeeds=False)
     assert path.read_text() == "mine"

@@ -64,7 +64,7 @@ def test_directory_with_an_equals_sign_and_config_merged_with_the_file(finished,
 
 @pytest.mark.parametrize(("setting", "jobs"), [("", 1), ("job_seconds: 60", 4)])
 def test_a_configs_job_seconds_wins_over_the_clusters(fresh, root, setting, jobs):
-    base = "{kind: call, spot: 100, maturity: 1, rate: 0.05, volatility: 0.2, paths: 1e8, time_steps: 25}"
+    base = "{kind: call, spot: 100, maturity: 1, rate: 0.05, volatility: 0.2, paths: 1e8, time_steps: 20}"
     fresh.write(f"{setting}\nstudies: {{a: {{base: {base}, sweep: {{strike: [1, 2, 3, 4]}}}}}}")
     assert fresh.jobs("--dry-run", "--profile", root / "workflow/profiles/slurm")["solve"] == jobs
 

@@ -6,6 +6,8 @@ import shutil
 
 import pytest
 
+import bspipe
+
 NOTICE = "This page is out of date"
 OUT_OF_MEMORY = """
 if "/solve/b/" in STEP and os.path.exists("short of memory"):
@@ -119,3 +121,51 @@ def test_what_cannot_fit_or_finish_is_refused_at_once(fresh, old, new, reason):
     assert reason in output
     assert "Traceback" not in output
     assert not fresh.results.exists()
+
+
+DESK = {
+    "config.yaml": """
+solvers: {mine: {python: "pricer.py:price"}}
+studies:
+  a:
+    base: {kind: call, strike: 90, maturity: 1, rate: 0, volatility: 0.2, method: mine}
+    cases: book.csv
+    market: [{file: spots.csv, by: ticker}]
+    totals: {weight: quantity}
+    expect: {status: ok}
+""",
+    "book.csv": "ticker,quantity\nAAA,2\n",
+    "spots.csv": "ticker,spot\nAAA,100\n",
+    "pricer.py": "def price(spot, strike):\n    return spot - strike + float(open('library').read())\n",
+    "library": "0",
+}
+
+
+def test_an_edit_to_any_file_of_a_study_reaches_its_totals(fresh):
+    def total(name, old, new, *flags):
+        (fresh.folder / name).write_text((fresh.folder / name).read_text().replace(old, new))
+        solves = fresh.jobs(*flags, "--", "results/studies/a/totals.parquet")["solve"]
+        return solves, *bspipe.load(fresh.results, "a", "totals")["price"]
+
+    for name, text in DESK.items():
+        (fresh.folder / name).write_text(text)
+    fresh.solve()
+    assert total("spots.csv", "100", "101") == (1, 2 * 11)
+    assert total("book.csv", "2", "3") == (0, 3 * 11)
+    assert total("pricer.py", "- strike", "- strike + 1") == (1, 3 * 12)
+    # No digest covers what a solver calls, so it is forced; and here the forced run stops short of the tables.
+    assert total("library", "0", "1", "--forcerun", "solve", "--until", "solve") == (1, 3 * 12)
+    assert total("library", "", "") == (0, 3 * 13)
+
+
+def test_many_jobs_start_on_a_cold_or_damaged_kernel_cache(fresh, tmp_path):
+    fresh.environment["BSPIPE_CACHE_DIR"] = str(tmp_path / "kernels")
+    quotes = "{kind: call, spot: 100, strike: 100, maturity: 1, rate: 0, market_price: 8}"
+    fresh.write(f"job_seconds: 1e-9\nstudies: {{a: {{base: {quotes}, sweep: {{strike: [99, 100, 101]}}}}}}")
+    assert fresh.jobs("--cores", 3, "--until", "solve")["solve"] == 3
+    kernels = {path: path.read_bytes()[:-100] for path in (tmp_path / "kernels").rglob("*.nbc")}
+    for path, damaged in kernels.items():
+        path.write_bytes(damaged)
+    assert fresh.jobs("--cores", 3, "--forcerun", "solve", "--until", "aggregate")["solve"] == 3
+    assert fresh.column("status") == ["ok"] * 3
+    assert kernels and all(path.read_bytes() != damaged for path, damaged in kernels.items())

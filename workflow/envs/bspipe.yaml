@@ -4,6 +4,7 @@ channels:
 dependencies:
   - python >=3.11
   - charset-normalizer >=3.3
+  - holidays >=0.100
   - jinja2 >=3.1
   - matplotlib-base >=3.9
   - numba >=0.61
