@@ -86,11 +86,13 @@ def _blank_empty_quotes(reading: Reading) -> None:
     """With no ask there is no mean, and a last price of 0 is no trade."""
     taken = reading.taken["market_price"]
     if not taken.exact and taken.places:
-        empty = reading.table.cells(taken.places[-1], KEYS["market_price"]).numbers == 0
-        if (empty := empty & taken.cells.filled).any():
+        bids, asks = (reading.table.cells(taken.places[end], KEYS["market_price"]).numbers for end in (0, -1))
+        bid, ask = taken.source.headers[0], taken.source.headers[-1]
+        if (empty := (asks == 0) & taken.cells.filled).any():
             taken.cells = taken.cells.without(empty)
-            header = taken.source.headers[-1]
-            reading.warnings.append(f"{header} is 0 on {reading.lines(empty)}, which is taken for no quote")
+            reading.warnings.append(f"{ask} is 0 on {reading.lines(empty)}, which is taken for no quote")
+        if "bid" in bid.lower() and (crossed := (bids > asks) & taken.cells.filled).any():
+            reading.warnings.append(f"{bid} is above {ask} on {reading.lines(crossed)}, and their mean is used")
 
 
 def _check_quotes(reading: Reading) -> None:

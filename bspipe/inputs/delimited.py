@@ -38,7 +38,9 @@ def read_delimited(path: Path, expected: Collection[str] = ()) -> Sheet:
             for rank, delimiter in enumerate(",;\t|")
         ]
         if not scores or not max(scores)[0]:
-            raise ConfigError(NO_HEADER)
+            if not any(header_score(line.split(), expected) >= 1.5 for line in first):
+                raise ConfigError(NO_HEADER)
+            return _read_spaced(text, first, expected)
         skipped, delimiter = -max(scores)[1], max(scores)[3]
         body = text[sum(map(len, first[:skipped])) :]
         del text
@@ -50,6 +52,23 @@ def read_delimited(path: Path, expected: Collection[str] = ()) -> Sheet:
     except csv.Error as error:
         raise ConfigError(f"is not valid CSV ({error}): check for a quote that is never closed") from None
     sheet.mark = "." if delimiter == "," and len(sheet.headings) > 1 else None
+    return sheet
+
+
+def _read_spaced(text: str, first: list[str], expected: Collection[str]) -> Sheet:
+    """Columns lined up with spaces. A blank or a space in a cell would shift the rest, so every line must be full."""
+    scores = [header_score(line.split(), expected) for line in first]
+    skipped = scores.index(max(scores))
+    headings, *rows = (line.split() for line in list(io.StringIO(text, newline=""))[skipped:])
+    numbered = [(line, row) for line, row in enumerate(rows, skipped + 2) if row]
+    for line, row in numbered:
+        if len(row) != len(headings):
+            raise ConfigError(
+                f"has spaces between its cells, and line {line} has {len(row)} where the header has {len(headings)}: "
+                "separate them with commas or tabs"
+            )
+    sheet = gather(headings, iter(numbered))
+    sheet.above, sheet.mark = [[line.strip()] for line in first[:skipped]], None
     return sheet
 
 

@@ -21,12 +21,20 @@ from bspipe.inputs.tables import ANY_NUMBER, Table
 from bspipe.pricing.vocabulary import KEYS
 
 _VAGUE_KINDS = frozenset({"type", "typeflag", "flag", "side", "class", "option", "contracttype", "right"})
+_TRUTHS = {**dict.fromkeys(("true", "1", "yes", "y"), True), **dict.fromkeys(("false", "0", "no", "n"), False)}
+# Headers that ask a question, with what a yes and a no mean.
+_QUESTIONS = {
+    "iscall": ("call", "put"),
+    **dict.fromkeys(("isamerican", "american", "earlyexercise"), ("american", "european")),
+    **dict.fromkeys(("iseuropean", "european"), ("european", "american")),
+}
+_STYLED = re.compile(r"(american|european)[ _-]?(call|put)(?: option)?")
 _SPANS_ONLY = frozenset({"time", "term"})  # with dates in them, they are more likely the time of the quote
 
 
 def fitting_columns(reading: Reading, name: str) -> Iterator[tuple[int, ...]]:
     """The unread columns whose header and cells both fit the key, best first."""
-    kind = reading.given.base.get("kind")
+    kind = reading.given.base.get("kind") or reading.side
     for places in candidates(reading.table.headings, name, kind if isinstance(kind, str) else None):
         if not reading.used.intersection(places) and all(_fits(reading, name, at) for at in places):
             yield places
@@ -44,12 +52,15 @@ def is_stranger(table: Table, at: int, name: str) -> bool:
 def _fits(reading: Reading, name: str, at: int) -> bool:
     header, key = parsed(reading.table.headings[at]), KEYS[name]
     if name == "kind":
-        cells = kinds(reading, at)
+        cells = choices(reading, at, name)
         known = cells.understood(key)
         spelt_out = is_text(texts := reading.table.texts(at)) and (
             as_mask(pc.greater(pc.utf8_length(texts), 1)) & known
         )
         return bool(known.any() and (header.name not in _VAGUE_KINDS or np.any(spelt_out) or _nearly_all(known, cells)))
+    if name == "exercise" and header.name in _QUESTIONS:  # or the American's price
+        cells = choices(reading, at, name)
+        return bool(cells.filled.any() and (cells.understood(key) == cells.filled).all())
     if header.unit and name not in ("maturity", "strike") and (header.unit in SPANS or key.unit == "currency"):
         return False
     cells = reading.table.cells(at, ANY_NUMBER if header.unit in ("days", "months") else key)
@@ -60,7 +71,7 @@ def _fits(reading: Reading, name: str, at: int) -> bool:
         return False
     if name == "maturity":
         return header.name not in _SPANS_ONLY or not cells.rows_where(is_date).any()
-    if name == "exercise" and header.name in ("style", "type", "optiontype"):  # A and B could be anything
+    if name == "exercise" and header.name in ("style", "type", "optiontype", "ae", "ea"):  # A and B could be anything
         words = set(pc.unique(pc.utf8_lower(reading.table.texts(at).cast(pa.string()))).to_pylist()) - {None}
         return words == {"a", "e"} or all(len(word) > 1 for word in words) or (reading.foreign and words <= {"a", "e"})
     if (
@@ -73,7 +84,7 @@ def _fits(reading: Reading, name: str, at: int) -> bool:
         return not others & {"bid", "ask", "last", "oi", "openint", "openinterest", "close", "ltp", "lastprice"}
     if header.name == "q" and len(numbers) and not (numbers % 1).any() and numbers.any():  # or quantity
         return "r" in others and numbers.min() >= 0 and numbers.max() < 20
-    return not (name == "dividend_yield" and header.name == "rf") or bool(others & {"rd", "domesticrate"})
+    return not (name == "dividend_yield" and header.name == "rf") or bool(others & {"rd", "rdom", "domesticrate"})
 
 
 def _nearly_all(known: np.ndarray, cells: Cells) -> bool:
@@ -81,18 +92,44 @@ def _nearly_all(known: np.ndarray, cells: Cells) -> bool:
     return bool(both or known.sum() >= 0.8 * cells.filled.sum())
 
 
-def kinds(reading: Reading, at: int) -> Cells:
-    """Under a header that can mean nothing else, a sign or a truth value will do."""
-    cells, name = reading.table.cells(at, KEYS["kind"]), parsed(reading.table.headings[at]).name
-    words = {str(value).lower().removeprefix("+").removesuffix(".0") for value in cells.others if value is not None}
-    if name == "iscall":
-        meanings = {"true": "call", "1": "call", "yes": "call", "false": "put", "0": "put", "no": "put"}
-    elif name not in _VAGUE_KINDS and (words == {"1", "-1"} or name == "phi"):
+def choices(reading: Reading, at: int, name: str) -> Cells:
+    """A column as `kind` or `exercise`. Under a header that can mean nothing else, a sign or a truth value will do."""
+    cells, header = reading.table.cells(at, KEYS[name]), parsed(reading.table.headings[at]).name
+    spelt = [re.sub(r"^\+|\.0$|(?<=\d)(\.0)?e0$", "", str(value).lower()) for value in cells.others]
+    words = {word for word, value in zip(spelt, cells.others, strict=True) if value is not None}
+    if header in _QUESTIONS:
+        meanings = {word: _QUESTIONS[header][not truth] for word, truth in _TRUTHS.items()}
+    elif name == "kind" and header not in _VAGUE_KINDS and (words == {"1", "-1"} or header == "phi"):
         meanings = {"1": "call", "-1": "put"}
     else:
-        return cells
-    spelt = [re.sub(r"^\+|\.0$", "", str(value).lower()) for value in cells.others]
+        meanings = {word: match[1 + (name == "kind")] for word in words if (match := _STYLED.fullmatch(word))}
     return replace(cells, others=[meanings.get(word, value) for word, value in zip(spelt, cells.others, strict=True)])
+
+
+def styles_in_kinds(reading: Reading, at: int) -> Cells:
+    """The exercise that a kind such as American Put tells; blank for a plain Put."""
+    cells = choices(reading, at, "exercise")
+    return cells.without(~reading.table.cells(at, KEYS["kind"]).rows_where(_is_styled))
+
+
+def _is_styled(value: Any) -> bool:
+    return bool(_STYLED.fullmatch(str(value).lower()))
+
+
+def spot_among_prices(reading: Reading) -> list[tuple[int, ...]]:
+    """A Price beside the option's own quotes is the underlying's if it lies near the strikes and far above them."""
+    table, strikes = reading.table, reading.numbers("strike")
+    quoted = reading.taken["market_price"].places if "market_price" in reading.taken else None
+    if not (quoted := quoted or next(fitting_columns(reading, "market_price"), None)):
+        return []
+    found: list[tuple[int, ...]] = []
+    for at, heading in enumerate(table.headings):
+        if parsed(heading).name in ("price", "currentprice", "close") and at not in reading.used:
+            prices, quotes = (table.cells(place, ANY_NUMBER).numbers for place in (at, quoted[-1]))
+            rows = (prices > 0) & (quotes > 0) & (strikes > 0)
+            fits = (prices > 3 * quotes) & (prices > strikes / 2) & (prices < 2 * strikes)
+            found += [(at,)] * bool(rows.any() and fits[rows].mean() >= 0.8)
+    return found
 
 
 def holds_only_kinds(reading: Reading, at: int) -> bool:

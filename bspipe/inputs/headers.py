@@ -30,28 +30,30 @@ _USUAL = {
     "spot": """spot spotprice underlyingprice underlyinglast underlyinglastprice underlyingspot underlyingspotprice
         underlyingvalue underlyingclose underlyingmid underlyingassetprice undrlygpric activeunderlyingprice stockprice
         stkpx shareprice assetprice currentstockprice undprice undpx undlprice optundlpx ulprice underlyingpx spotpx
-        spotrate indexprice indexlevel underlyingbid+underlyingask s0 s st underlying stock""",
+        spotrate indexprice indexlevel stockpriceclose underlyingcloseprice underlyingclosingprice underlyingsettle
+        stockclose stocklast underlierprice underlyingbid+underlyingask s0 s st underlying stock""",
     "maturity": """maturity expiry expiration expirydate expirationdate expirydt xprydt expirdate expiredate expdate
-        optexpiredt maturitydate expirationtimestamp expirytimestamp expirytime expirationtime exp expires exdate
+        optexpiredt maturitydate expirationtimestamp expirytimestamp expirytime expirationtime optionexpiration
+        optionexpiry exp expires exdate
         timetoexpiry timetoexpiration timetomaturity timetoexp toexpiry toexpiration tomaturity toexp untilexpiry
         untilexpiration ttm tte dte dtm yte tenor tau t term time""",
     "valuation_date": """valuationdate valdate pricingdate evaluationdate valuationtime asdate as quotedatetime
         quotedate quotetime datadate businessdate reportdate snapshotdate snapshottime today currentdate tradedate
         traddt date datetime timestamp""",
     "rate": """rate riskfreerate riskfreeinterestrate riskfree risklessrate interestrate intrate irate rfrate rfr
-        domesticrate rd r rf interest""",
+        domesticrate rdomestic rdom rd r rf interest""",
     "dividend_yield": """dividendyield divyield divyld dvdyld dividendrate divrate continuousdividendyield foreignrate
-        q rf dividend div""",
+        rforeign rfor dy q rf dividend div""",
     "volatility": """volatility impliedvolatility impliedvol implvolatility implvol impvolatility impvol iv ivol midiv
         markiv ivm ivmid ivolmid optionvolatility settlementvolatility sigma sig vola vol bidiv+askiv ivbid+ivask
         historicalvolatility v""",
     "market_price": """marketprice bid+ask bid+offer bestbid+bestoffer bestbid+bestask bidprice+askprice bidpx+askpx
         bestbidprice+bestaskprice pxbid+pxask bideod+askeod mid midprice midpoint pxmid mark markprice optionprice
-        premium optionpremium settle settlement settleprice settlementprice dailysettlementprice settlepr sttlmpric
-        ltp last lastprice lastsale lasttradedprice pxlast close closeprice closingprice clspric quote observedprice
-        price""",
-    "exercise": """exercise exercisestyle exercisetype optionstyle exstyle exerstyle optexertyp style optiontype
-        type""",
+        optionclose premium optionpremium settle settlement settleprice settlementprice dailysettlementprice settlepr
+        sttlmpric ltp last lastprice lastsale lasttradedprice pxlast close closeprice closingprice clspric quote
+        observedprice price""",
+    "exercise": """exercise exercisestyle exercisetype optionstyle exstyle exerstyle optexertyp americaneuropean
+        europeanamerican ae ea isamerican american iseuropean european earlyexercise style optiontype type""",
     "contract": """contract contractsymbol optionsymbol occsymbol symbol contractname instrument instrumentname ticker
         description financialinstrument financialinstrumentdescription security securitydescription""",
 }

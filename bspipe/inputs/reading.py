@@ -96,6 +96,7 @@ class Reading:
     refusals: list[str] = field(default_factory=list)
     foreign: bool = False
     is_chain: bool = False  # then each line became two rows, and the last column says which is which
+    side: str | None = None  # the one kind that its headers name, as Call Price does
     underlyings: list[str] = field(default_factory=list)
 
     def holder(self, name: str) -> str | None:

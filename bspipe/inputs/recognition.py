@@ -6,8 +6,17 @@ from dataclasses import replace
 import numpy as np
 
 from bspipe.cases.errors import listed
+from bspipe.inputs.cells import Cells
 from bspipe.inputs.errors import ConfigError
-from bspipe.inputs.fitting import fitting_columns, holds_only_kinds, is_date, is_stranger, kinds
+from bspipe.inputs.fitting import (
+    choices,
+    fitting_columns,
+    holds_only_kinds,
+    is_date,
+    is_stranger,
+    spot_among_prices,
+    styles_in_kinds,
+)
 from bspipe.inputs.headers import candidates, exact_key, parsed
 from bspipe.inputs.preamble import expiries_by_title, kinds_by_title, stated_above
 from bspipe.inputs.reading import CONTRACT, REQUIRED, Reading, Taken
@@ -34,18 +43,23 @@ def recognise(reading: Reading) -> None:
     _recognise_maturity(reading)
     _take_symbols(reading)
     _take_sections(reading)
+    _take_side(reading)
     if reading.given.dated or holds_dates(reading):
         _recognise(reading, "valuation_date")
         _take_from_above(reading, "valuation_date")
     for name in ("spot", "rate", "volatility", "maturity"):
         _take_from_above(reading, name)
+    if _is_wanted(reading, "spot") and (found := spot_among_prices(reading)):
+        _recognise(reading, "spot", found)
+        reading.taken["spot"].how.append("since it lies near the strikes and far above the quotes")
     needed = (*REQUIRED, "market_price")
     reading.foreign = any(name in needed and not taken.exact for name, taken in reading.taken.items())
     for name, at in strangers.items():
-        if not reading.foreign:
+        if not reading.foreign and name not in reading.taken:
             reading.take(name, (at,))
         elif not reading.holder(name):
             reading.warnings.append(f"column {reading.table.headings[at]} is carried: none of its values is a {name}")
+    _take_styles(reading)
     for name in ("exercise", "dividend_yield"):
         _recognise(reading, name)
     if reading.foreign:
@@ -59,7 +73,8 @@ def _fold_sides(reading: Reading) -> bool:
     only = given.base.get("kind")
     if not sides.repeated and ("kind" in given or any(fitting_columns(reading, "kind"))):
         return False
-    if not candidates(table.headings, "strike") and "strike" not in reading.sources and sides.repeated:
+    named = any(count_symbols(table.sheet.columns[call]) for _, call, _ in sides.pairs)
+    if sides.repeated and not (named or candidates(table.headings, "strike") or "strike" in reading.sources):
         return False
     reading.table, at = folded(table, sides, only if only in ("call", "put") else None)
     reading.take("kind", (at,)).origin = "the side of the line"
@@ -79,9 +94,11 @@ def _take_chosen(reading: Reading) -> None:
     for name, source in reading.sources.items():
         if source and source.headers and name != "contract":
             try:
-                reading.take(name, reading.table.places(source))
+                taken = reading.take(name, reading.table.places(source))
             except ConfigError as error:
                 raise ConfigError(*error.at(f"columns: {name}")) from None
+            if name in ("kind", "exercise"):
+                taken.cells = choices(reading, taken.places[0], name)
 
 
 def _take_exact(reading: Reading) -> dict[str, int]:
@@ -125,8 +142,8 @@ def _recognise(reading: Reading, name: str, found: list[tuple[int, ...]] | None 
     if not found:
         return
     taken, headings = reading.take(name, found[0]), reading.table.headings
-    if name == "kind":
-        taken.cells = kinds(reading, found[0][0])
+    if name in ("kind", "exercise"):
+        taken.cells = choices(reading, found[0][0], name)
     taken.cells = taken.cells.without(~reading.applying(name))
     first = parsed(headings[found[0][0]])
     twins = [headings[at] for at, *_ in found[1:] if replace(parsed(headings[at]), unsided=first.unsided) == first]
@@ -208,6 +225,36 @@ def _take_sections(reading: Reading) -> None:
         reading.taken["kind"] = Taken(cells, origin)
     if reading.is_chain and _is_wanted(reading, "maturity") and (cells := expiries_by_title(reading.table)):
         reading.taken["maturity"] = Taken(cells, origin)
+
+
+def _take_side(reading: Reading) -> None:
+    """A table of one kind may say so only in the headers of its quotes."""
+    if not _is_wanted(reading, "kind"):
+        return
+    table, names = reading.table, ("volatility", "market_price")
+    sides = {
+        side: table.headings[at]
+        for side in ("call", "put")
+        for name in names
+        for at, *_ in candidates(table.headings, name, side)
+        if parsed(table.headings[at]).side == side and np.isfinite(table.cells(at, ANY_NUMBER).numbers).any()
+    }
+    if len(sides) == 1:
+        reading.side, heading = sides.popitem()
+        reading.taken["kind"] = Taken(Cells.of_values(np.zeros(len(table)), [reading.side]), f"the header {heading}")
+        for name in names:
+            _recognise(reading, name)
+
+
+def _take_styles(reading: Reading) -> None:
+    for at in reading.taken["kind"].places if "kind" in reading.taken else ():
+        heading = reading.table.headings[at]
+        if not (cells := styles_in_kinds(reading, at)).filled.any():
+            continue
+        if _is_wanted(reading, "exercise"):
+            reading.taken["exercise"] = Taken(cells, f"column {heading}", Source((heading,)), (at,))
+        elif "exercise" not in reading.sources:
+            reading.warnings.append(f"the exercise in column {heading} is not read, since it is given elsewhere")
 
 
 def _order_dates(reading: Reading) -> None:

@@ -34,6 +34,13 @@ _UNREAD = {
     **dict.fromkeys(("borrow", "borrowrate", "borrowcost", "reporate", "repo"), _BORROW),
     "yield": ("dividend_yield", "if it is the dividend yield, name it as dividend_yield"),
 }
+# In a table of other headers, these too.
+_LETTERS = {
+    "b": _CARRY,
+    "d": _UNREAD["yield"],
+    "rf": ("dividend_yield", "if it is the foreign rate, name it as dividend_yield"),
+}
+_EXOTIC = re.compile(r"\b(asian|barrier|digital|binary|lookback|basket|touch|knock.?(in|out)|(up|down).and.(in|out))\b")
 _UNDERLYINGS = frozenset({"ticker", "underlying", "underlyingsymbol", "underlyingticker", "root", "actsymbol", "stock"})
 
 
@@ -161,11 +168,13 @@ def _fallbacks(reading: Reading) -> None:
 def _unread(reading: Reading) -> None:
     table, given = reading.table, reading.given
     for at, heading in enumerate(table.headings) if reading.is_one_of("product", ["vanilla"]).any() else ():
-        name, advice = _CARRY if heading == "b" and reading.foreign else _UNREAD.get(parsed(heading).name, ("", ""))
+        name, advice = (_UNREAD | (_LETTERS if reading.foreign else {})).get(parsed(heading).name, ("", ""))
         if not name and is_text(texts := table.sheet.columns[at]):
             words = {word.strip().lower() for word in pc.unique(texts[:1000].drop_null()).to_pylist()} - {""}
             if "american" in words and words <= set(KEYS["exercise"].choices):
                 name, advice = "exercise", f"if it is the exercise, use {given.line('exercise', Source((heading,)))}"
+            elif reading.foreign and (exotic := sorted(filter(_EXOTIC.search, words))):
+                name, advice = "product", f"it says {exotic[0][:40]!r}, yet all are vanillas without a `product`"
         answered = not name or at in reading.used or reading.holder(name) or name in reading.sources
         if not answered and table.texts(at).null_count < len(table):
             reading.warnings.append(

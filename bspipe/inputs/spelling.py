@@ -47,6 +47,11 @@ _GROUPED = {
 EXCEL_EPOCH = date(1899, 12, 30)
 _NOTHING = re.compile(r"|n\.?a\.?|#?n/a( [a-z/ ]+)?|nan|nat|null|none|-+|—|–|<(na|empty)>|\.|\\n")
 _SHORT_CHOICES = {
+    "product": {
+        **{f"{name} option": name for name in ("vanilla", "digital", "gap", "barrier", "asian")},
+        **{f"{name} option": "vanilla" for name in ("equity", "stock", "index", "fx")},
+        "plain vanilla": "vanilla",
+    },
     "kind": {
         **dict.fromkeys(("c", "ce", "ca", "calls", "call option"), "call"),
         **dict.fromkeys(("p", "pe", "pa", "puts", "put option"), "put"),

@@ -23,8 +23,11 @@ _DATES = (
 )
 _START, _END, _GAP = r"(?:^|[^\d/.,])", r"(?:$|[^\w./,])", r"[ _-]+"
 _OCC = rf"{_PACKED} ?{_KIND} ?(?P<strike>\d{{8}})(?:\D|$)"  # its strike is in thousandths
+# In older exchange files a letter is both the month and the kind: A to L for calls, and M to X for puts.
+_LETTERED = rf"\([A-Z]+[1-9]?(?P<year>\d\d)(?P<day>[0-3]\d)(?P<month>[A-X]){_STRIKE}(?:-\w)?\)"
 _FORMS = (
     _OCC,
+    _LETTERED,
     rf"[A-Z]_(?P<month>[01]\d)(?P<day>[0-3]\d)(?P<year>\d\d){_KIND}{_STRIKE}{_END}",
     rf"{_PACKED}{_KIND}{_STRIKE}{_END}",
     rf"{_START}{_PACKED}{_GAP}{_STRIKE}{_GAP}{_KIND}\b",
@@ -53,7 +56,7 @@ def count_symbols(column: pa.ChunkedArray) -> int:
     if not is_text(column) and not pa.types.is_dictionary(column.type):
         return 0
     sample = column.take(np.unique(np.linspace(0, len(column) - 1, _SAMPLE).astype(int))).cast(pa.string())
-    if not pc.any(pc.match_substring_regex(sample, r"\d.*[CPcp]|[CPcp].*\d")).as_py():
+    if not pc.any(pc.match_substring_regex(sample, r"\d.*[CPcp]|[CPcp].*\d|\d[A-X]\d.*\)")).as_py():
         return 0
     return int(read_symbols(sample).found.sum())
 
@@ -69,7 +72,8 @@ def read_symbols(column: pa.ChunkedArray) -> Contracts:
         matched, parts = waiting[as_mask(parts.is_valid())], parts.drop_null()
         if not len(matched):
             continue
-        kinds[matched] = as_mask(pc.starts_with(parts.field("kind"), "P"))
+        puts = pc.greater(parts.field("month"), "L") if form == _LETTERED else pc.starts_with(parts.field("kind"), "P")
+        kinds[matched] = as_mask(puts)
         digits = pc.replace_substring(pc.replace_substring(parts.field("strike"), ",", ""), "D", ".")
         strikes[matched] = np.asarray(digits.cast(pa.float64())) / (1000 if form == _OCC else 1)
         written = pc.binary_join_element_wise(*map(parts.field, ("year", "month", "day")), " ").dictionary_encode()
@@ -89,7 +93,10 @@ def _iso_dates(dates: list[list[str]], slashed: bool) -> list[str]:
     """A symbol's date with slashes is month first the world over, unless one of them cannot be."""
     if slashed and any(int(month) > 12 for _, month, _ in dates):
         dates = [[year, day, month] for year, month, day in dates]
-    return [
-        f"{full_year(int(year))}-{int(month) if month.isdigit() else month_number(month):02}-{int(day):02}"
-        for year, month, day in dates
-    ]
+    return [f"{full_year(int(year))}-{_month(month):02}-{int(day):02}" for year, month, day in dates]
+
+
+def _month(text: str) -> int:
+    if text.isdigit():
+        return int(text)
+    return month_number(text) if text[1:] else (ord(text) - ord("A")) % 12 + 1

@@ -30,6 +30,9 @@ def settle_units(reading: Reading) -> None:
     names = [name for name in ("volatility", *_RATES, "maturity") if name in reading.taken]
     _blank_failed_volatilities(reading)
     bare = {name: _bare(reading, name) for name in names if not reading.taken[name].settled}
+    if reading.foreign and _are_packed_dates(packed := bare.get("maturity", np.empty(0))):
+        reading.doubt("maturity", f"{packed[0]:.0f} could be several dates: write them as YYYY-MM-DD or YYYYMMDD")
+        del bare["maturity"]
     verdicts = {name: _judge(reading, name, numbers) for name, numbers in bare.items() if len(numbers)}
     _compare_columns(reading, verdicts, bare)
     for name, verdict in verdicts.items():
@@ -46,6 +49,11 @@ def settle_units(reading: Reading) -> None:
         if high.any():
             reading.warnings.append(f"volatility is over 500% on {reading.lines(high)}: if that is in percent, add a %")
     _count_days_by_convention(reading)
+
+
+def _are_packed_dates(numbers: np.ndarray) -> bool:
+    """Six digits may be a year and a month, or a date that starts or ends with its year."""
+    return bool(len(numbers)) and bool(((numbers >= 1e5) & (numbers < 1e6) & (numbers % 1 == 0)).all())
 
 
 def _is_usual(reading: Reading) -> np.ndarray:

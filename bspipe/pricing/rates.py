@@ -17,7 +17,7 @@ _DATED = ("exercise_times", "lower_barriers", "upper_barriers")
 
 
 def continuous(rates: np.ndarray, compounding: str, years: np.ndarray) -> np.ndarray:
-    """The continuous rates that discount alike over so many years. NaN where a quote discounts by no positive factor."""
+    """The continuous rates that discount alike over so many years. NaN where a quote gives no positive factor."""
     if compounding == "continuous":
         return rates
     period = np.maximum(years, 1e-100) if compounding == "simple" else 1 / PERIODS[compounding]

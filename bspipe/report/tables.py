@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from bspipe.analysis.scenarios import scenario_axes
 from bspipe.analysis.view import StudyView
 from bspipe.analysis.wording import is_missing, plain, shortened, small, within
 from bspipe.cases.settings import GREEKS, GREEKS_PER_ASSET, RESOLUTION
@@ -81,7 +82,12 @@ def _names(study: StudyView) -> list[str]:
 def attention_tables(study: StudyView) -> Iterator[Table]:
     if (troubled := study.results["status"] != "ok").any():
         columns = ["status", "message", *_names(study), *study.refined, "price", "error_estimate"]
-        yield table_of("attention", "Rows that need attention", "", study.results[troubled], columns)
+        rows, note = study.results[troubled], ""
+        if scenario_axes(study.record):  # a faulty position is faulty in every scenario
+            case = rows.index // int(np.prod(study.record["shape"][1:]))
+            rows = rows[~rows[["series", "status"]].assign(case=case).duplicated()]
+            note = "A case is shown for the first scenario in which it has the status."
+        yield table_of("attention", "Rows that need attention", note, rows, columns)
 
 
 def result_tables(study: StudyView) -> Iterator[Table]:

@@ -98,6 +98,22 @@ LAYOUTS = {
         "",
         BY_VOLATILITY,
     ),
+    "two sides whose symbols have a letter for the month": (
+        "XYZ (XYZ INDEX),200.00,+1.2,\nCalls,Last Sale,Bid,Ask,Vol,Puts,Last Sale,Bid,Ask,Vol,\n"
+        "25 Jun 195.00 (XYZ2520F195-E),10,10.1,10.3,0,25 Jun 195.00 (XYZ2520R195-E),4,4.1,4.3,0,\n",
+        DATED,
+        BY_QUOTE,
+    ),
+    "a price that is the underlying's": (
+        "Symbol,Price,Type,Strike,DTE,Bid,Ask\nXYZ,200,Call,195,30,10.1,10.3\nXYZ,200,Put,195,30,4.1,4.3\n",
+        "rate=0.04",
+        BY_QUOTE,
+    ),
+    "columns lined up with spaces": (
+        "S    K    T    r     sigma  type\n200  195  30d  0.04  0.295  call\n\n200  195  30d  0.04  0.296  put\n",
+        "",
+        BY_VOLATILITY,
+    ),
     "parameters above the table": (
         "Spot,200\nRate,4%\n\nStrike,Expiry,Call,Put\n195,30d,10.2,4.2\n",
         "",
@@ -166,6 +182,33 @@ def test_other_names_for_optional_keys(priced):
     assert priced(text, "", "dividend_yield=null")["dividend_yield"] == [0, 0]
 
 
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ("type,is_american", "put,1", "call,0"),
+        ("type,European", "put,False", "call,True"),
+        ("C/P,A/E", "P,A", "C,E"),
+        ("type", "American Put", "Call"),
+    ],
+)
+def test_other_ways_to_say_the_exercise(priced, lines):
+    text = "".join(f"{start},{line}\n" for start, line in zip(("K", 95, 95), lines, strict=True))
+    found = priced(text, "spot=100 maturity=1 rate=0.04 volatility=0.2")
+    assert found.ok("kind", "exercise") == [("put", "american"), ("call", "european")]
+
+
+def test_the_headers_of_the_quotes_may_give_the_kind(priced):
+    found = priced("K,put_bid,put_ask\n195,4.1,4.3\n", "spot=200 rate=0.04 maturity=30d")
+    assert found.ok("kind", "market_price") == [("put", 4.2)]
+
+
+@pytest.mark.parametrize(("header", "cell"), [("rf", "0.02"), ("d", "0.02"), ("Instrument", "Asian option")])
+def test_a_column_that_may_matter_and_is_not_read_draws_a_warning(priced, header, cell):
+    found = priced(f"Type,S,K,T,r,sigma,{header}\nC,42,40,0.5,0.1,0.2,{cell}\n")
+    assert found["price"] == pytest.approx([4.7594], abs=5e-5)
+    assert f"warning: column {header} has no effect" in found.said
+
+
 def test_a_header_that_only_sounds_like_a_key_is_carried(priced):
     text = "kind,strike,style,q,date,type\nput,95,A,20,2026-01-15,x\nput,105,B,5,2026-01-15,y\n"
     found = priced(text, "spot=100 maturity=1 rate=0.04 volatility=0.2")
@@ -194,6 +237,8 @@ def test_a_missing_value_is_not_a_zero(priced):
     assert found["status"] == ["ok", "invalid", "invalid"]
     found = priced("Type,Strike,Bid,Ask\nC,195,10.1,10.3\nC,400,0,0\nC,300,0,0.1\n", "spot=200 rate=0.04 maturity=0.1")
     assert found["market_price"] == [10.2, None, 0.05]
+    found = priced("Type,Strike,Bid,Ask\nC,195,12,10\n", "spot=200 rate=0.04 maturity=0.1")
+    assert "Bid is above Ask on line 2" in found.said
 
 
 @pytest.mark.parametrize(
@@ -205,6 +250,8 @@ def test_a_missing_value_is_not_a_zero(priced):
         ),
         ("Type,K,IV,S,r,Expiry\nC,95,0.2,100,0.04,Mar26\n", "Expiry"),
         ("Type,K,IV,S,r,T,t\nC,95,0.2,100,0.04,1,0.5\n", "T and t could each be maturity"),
+        ("Type,K,IV,S,r,Expiry\nC,95,0.2,100,0.04,260320\n", "260320 could be several dates"),
+        ("S K T r sigma type\n100 95 1 0.2 put\n", "line 2 has 5 where the header has 6"),
         ("a,b\n1,2\n", "no header that names a key.*--column strike=HEADER"),
     ],
 )
