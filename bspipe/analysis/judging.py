@@ -15,6 +15,7 @@ from bspipe.analysis.ladder_findings import ladder_findings
 from bspipe.analysis.orders import orders
 from bspipe.analysis.price_findings import accuracy_findings, cost_findings, status_findings, value_findings
 from bspipe.analysis.priced import priced, solved_how
+from bspipe.analysis.scores import score_findings
 from bspipe.analysis.symptoms import solver_findings
 from bspipe.analysis.totals import total_findings, totals
 from bspipe.analysis.view import StudyView
@@ -47,6 +48,7 @@ JUDGES: tuple[Callable[[StudyView], Iterable[Finding]], ...] = (
     expectation_findings,
     _input_warnings,
     status_findings,
+    score_findings,
     grid_findings,
     ladder_findings,
     solver_findings,

@@ -10,7 +10,7 @@ import pandas as pd
 from bspipe.analysis.findings import Finding
 from bspipe.analysis.orders import SOUND
 from bspipe.analysis.view import StudyView
-from bspipe.analysis.wording import is_missing, method_name, plain, reference_name, small, within, words
+from bspipe.analysis.wording import duration, is_missing, method_name, plain, reference_name, small, within, words
 from bspipe.cases.errors import listed
 from bspipe.pricing.vocabulary import SETTING_NAMES
 
@@ -122,18 +122,11 @@ def cost_findings(study: StudyView) -> Iterator[Finding]:
             best = options[options["worst"] <= accuracy].sort_values("seconds").iloc[0]
             ways[int(best["place"])] = accuracy, best["seconds"]
     told = [
-        f"within {plain(accuracy)} is {_way(study, results.loc[place])}, at {_duration(seconds)} a case"
+        f"within {plain(accuracy)} is {_way(study, results.loc[place])}, at {duration(seconds)} a case"
         for place, (accuracy, seconds) in ways.items()
     ]
     if told:
         yield Finding(f"The cheapest way to an error {'; to one '.join(told)}.")
-
-
-def _duration(seconds: float) -> str:
-    size, unit = next(
-        pair for pair in ((1.0, "s"), (1e-3, "ms"), (1e-6, "µs")) if seconds >= pair[0] or pair[1] == "µs"
-    )
-    return f"{plain(float(f'{seconds / size:.2g}'))} {unit}"
 
 
 def _way(study: StudyView, row: Any) -> str:

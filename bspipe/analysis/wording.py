@@ -74,6 +74,13 @@ def within(value: float, error: float) -> str:
     return f"{value:.{max(0, 1 - math.floor(math.log10(error)))}f}" if value else "0"
 
 
+def duration(seconds: float) -> str:
+    size, unit = next(
+        pair for pair in ((1.0, "s"), (1e-3, "ms"), (1e-6, "µs")) if seconds >= pair[0] or pair[1] == "µs"
+    )
+    return f"{plain(float(f'{seconds / size:.2g}'))} {unit}"
+
+
 def shortened(text: str, most: int) -> str:
     text = "".join(letter if letter.isprintable() else " " for letter in text)
     return text if len(text) <= most else text[: most - 1] + "…"

@@ -44,8 +44,8 @@ def marginal_seconds(cases: Batch, solution: Solution, outputs: frozenset[str], 
 
 def _timed(cases: Batch, count: int, outputs: frozenset[str], again: bool = True) -> float:
     copies = cases.take(np.arange(count) % len(cases))
-    if "volatility" in copies:  # copies that were equal could share their work
-        copies = copies.replace(volatility=copies["volatility"] * (1 + 1e-9 * np.arange(count)))
+    for name in copies.values.keys() & {"volatility", "initial_variance"}:  # equal copies could share their work
+        copies = copies.replace(**{name: copies[name] * (1 + 1e-9 * np.arange(count))})
     best = np.inf
     for _ in range(1 + again):
         start = time.thread_time()

@@ -16,11 +16,13 @@ from bspipe.report.figures.profits import profit_figures
 from bspipe.report.figures.smiles import smile_figures
 from bspipe.report.figures.sweeps import sweep_figures
 from bspipe.report.ladder_tables import ladder_tables
+from bspipe.report.scores import score_tables
 from bspipe.report.tables import Table, attention_tables, result_tables
 
 # In the order of the page. Figures of one section are shown together, where the first of them comes.
 PARTS: tuple[Callable[[StudyView], Iterable[Drawn | Table]], ...] = (
     attention_tables,
+    score_tables,
     profit_figures,
     total_tables,
     difference_figures,

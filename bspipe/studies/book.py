@@ -1,4 +1,4 @@
-"""What a study asks of its book: `totals` to add up, and the user's own values to set ours `against`."""
+"""What a study asks of its book: `totals` to add up, the user's own values to set ours `against`, and a `score`."""
 
 import math
 from collections.abc import Collection, Mapping
@@ -90,6 +90,20 @@ def read_against(raw: Any, table: CaseTable | None, warnings: list[str]) -> dict
             "scale": scale,
         }
     return found
+
+
+def read_score(raw: Any, table: CaseTable | None, warnings: list[str]) -> dict[str, Any] | None:
+    """The `relative_error` to time each series to, and the columns that group the cases. Raises ConfigError."""
+    if raw is None:
+        return None
+    fields = {key_name(k): v for k, v in raw.items()} if isinstance(raw, Mapping) else {"relative_error": raw}
+    error = _number(fields.pop("relative_error", None))
+    if error is None or not 0 < error < 1 or fields.keys() - {"by"}:
+        raise ConfigError("must be a relative error between 0 and 1, or like {relative_error: 1e-4, by: problem}")
+    return {
+        "relative_error": error,
+        "by": [column_named(name, table, KEYS) for name in names_in(fields.get("by"), "by")],
+    }
 
 
 def _number(raw: Any) -> float | None:

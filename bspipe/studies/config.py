@@ -47,6 +47,7 @@ STUDY_KEYS = (
     "market",
     "totals",
     "against",
+    "score",
 )
 STUDY_NAME = r"[A-Za-z0-9_-]{1,100}"
 JOB_SECONDS = Key("job_seconds", "number", "The solving time that one job aims at.", default=10.0, positive=True)

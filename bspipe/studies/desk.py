@@ -13,7 +13,7 @@ from bspipe.inputs.case_tables import CaseTable
 from bspipe.inputs.errors import ConfigError
 from bspipe.inputs.reading import Given
 from bspipe.pricing.timing import Faults, Timed
-from bspipe.studies.book import column_named, displace, read_against, read_totals
+from bspipe.studies.book import column_named, displace, read_against, read_score, read_totals
 from bspipe.studies.case_reading import read_cases_entry
 from bspipe.studies.joining import Join
 from bspipe.studies.market import Market, notes_on, read_market, settle_base, warnings_on
@@ -27,6 +27,7 @@ class Desk:
     moves: list[Move] = field(default_factory=list)
     totals: dict[str, Any] | None = None
     against: dict[str, dict[str, Any]] = field(default_factory=dict)
+    score: dict[str, Any] | None = None
     warnings: list[str] = field(default_factory=list)
 
     @property
@@ -69,7 +70,7 @@ class Desk:
     def _read_book(self, study: Mapping[str, Any], cases: CaseTable | None) -> None:
         displace(cases, self.axes)
         faults = []
-        for part, read in (("against", read_against), ("totals", read_totals)):
+        for part, read in (("against", read_against), ("totals", read_totals), ("score", read_score)):
             try:
                 setattr(self, part, read(study.get(part), cases, self.warnings))
             except ConfigError as error:
@@ -92,6 +93,7 @@ class Desk:
             "market_by": list(dict.fromkeys(column_named(name, cases) for name in by)),
             "totals": self.totals,
             "against": self.against,
+            "score": self.score,
         }
 
 

@@ -89,6 +89,10 @@ def _desk() -> Schema:
         "market": {"description": "More tables, joined to the cases.", "anyOf": [_list(entry), entry]},
         "totals": _closed({"weight": {"anyOf": [weight, _list(weight)]}, "by": names}, description="Weighted sums."),
         "against": _closed(dict.fromkeys(COMPARABLE, yours), description="Your column, for each result to compare."),
+        "score": {
+            "description": "The relative error to time each series to.",
+            "anyOf": [weight, _closed({"relative_error": weight, "by": names}, required=["relative_error"])],
+        },
     }
 
 

@@ -80,13 +80,8 @@ def _basket_gaps(cases: Baskets) -> Iterator[Fault]:
     yield (cases.model.volatilities == 0).any(axis=1), "an asset with no volatility"
 
 
-def _general_gaps(cases: AnyOptions) -> Iterator[Fault]:
-    yield cases.contract.window is not None, "barrier_from and barrier_to under model {model}"
-    yield cases.model.pays_dividends & cases.model.escrowed, "escrowed dividends under model {model}"
-
-
 SOLVERS = (
-    Solver("fd", Option, LocalVariance, "mesh.general.solver", MARCH, _ON_A_LINE, _general_gaps),
+    Solver("fd", Option, LocalVariance, "mesh.general.solver", MARCH, _ON_A_LINE, escrow_gaps),
     Solver(
         "fd",
         Option,
@@ -94,7 +89,7 @@ SOLVERS = (
         "mesh.general.solver",
         MARCH - {"scheme", "implicit_weight", "lcp_solver"} | {"variance_steps"},
         _ON_A_LINE,
-        _general_gaps,
+        escrow_gaps,
         tolerance=lambda cases: PLANE_TOLERANCE,
         plane=lambda cases: True,
     ),

@@ -1,7 +1,8 @@
 """Where the mesh lies. The model says how far paths reach; the contract, where the value bends.
 
 The coordinate is ln(S + offset). The offset is 0 unless paths reach 0, where the mesh then starts. In a `moving`
-frame a node keeps its place among the paths, and stands for its spot only today.
+frame a node keeps its place among the paths, and stands for its spot only today. With escrowed dividends the nodes
+hold the spot less the escrow.
 """
 
 from dataclasses import dataclass
@@ -50,6 +51,10 @@ class Sited(Problem[Option, Dynamics]):
     def frame(self, time: np.ndarray) -> np.ndarray:
         """A node's spot at `time[..., case]` over its spot today."""
         return np.exp(_drifted(self.model, time)) if self.site.moving else np.ones(time.shape)
+
+    def seen(self, nodes: np.ndarray, time: np.ndarray) -> np.ndarray:
+        """The spots that the nodes stand for at `time[..., case]`."""
+        return nodes * self.frame(time) + self.model.escrow(time)
 
     def spots(self, steps: int, base: int) -> np.ndarray:
         site = self.site
@@ -100,10 +105,10 @@ def should_move(cases: General) -> np.ndarray:
 def site_of(cases: General, moving: bool, for_tables: bool = False) -> Site:
     """A table shows the strike and the exercise boundary even where they are too far off to matter to the price."""
     option, model = cases.contract, cases.model
-    deviation, detail = model.deviation, model.detail
+    spot, deviation, detail = model.risky, model.deviation, model.detail
     frame = np.exp(_drifted(model, model.horizon) * moving)
-    strike = np.where(option.strike > 0, option.strike / frame, model.spot)
-    shown = [model.spot, strike] if for_tables else [model.spot]
+    strike = np.where(option.strike > 0, option.strike / frame, spot)
+    shown = [spot, strike] if for_tables else [spot]
     if for_tables and option.american:
         edge = region_at_maturity(cases)[option.sign < 0] / frame
         shown.append(np.where((edge > 0) & np.isfinite(edge), edge, strike))
@@ -111,7 +116,7 @@ def site_of(cases: General, moving: bool, for_tables: bool = False) -> Site:
 
     drift = np.abs(_drifted(model, model.horizon)) * (not moving)
     width = np.minimum(np.maximum(0.8 * detail**0.75 * deviation**0.25, drift / 2), _WIDEST_FINE_PART)
-    centre = np.where((low < strike) & (strike < high), shown[-1] if for_tables else strike, model.spot)
+    centre = np.where((low < strike) & (strike < high), shown[-1] if for_tables else strike, spot)
     if option.american and not option.jumps:
         # Most of the error arises along the boundary, so the fine part leans towards it.
         centre, width = centre * np.exp(option.sign * 0.3 * width), 0.6 * width
@@ -126,10 +131,13 @@ def site_of(cases: General, moving: bool, for_tables: bool = False) -> Site:
         widths.append(
             np.hypot(
                 np.minimum(thin, _WIDEST_FINE_PART),
-                np.maximum(np.abs(np.log(level / model.spot)) - 3 * deviation - drift, 0),
+                np.maximum(np.abs(np.log(level / spot)) - 3 * deviation - drift, 0),
             )
         )
-    if option.watched and option.knocks_in:
+    if option.window:  # by the time it opens, the spot may be on either side
+        lower, upper = option.levels()
+        low, high = np.minimum(low, upper * np.exp(-2 * deviation)), np.maximum(high, lower * np.exp(2 * deviation))
+    if option.watched and (option.knocks_in or option.window):
         knots += _levels(option)
     elif option.watched:
         low, high = np.maximum(low, option.watched.lower), np.minimum(high, option.watched.upper)

@@ -19,7 +19,9 @@ _INSTANT = 1e-7  # of the maturity
 
 
 def read_today(cases: Sited, mesh: Mesh, values: np.ndarray) -> Reading:
+    """`mesh` is the one that serves today."""
     model, line = cases.model, _at_initial_variance(cases, mesh, values)[0]
+    spots = cases.seen(mesh.spots, 0 * model.spot)
     if cases.contract.knocks_in:
         # The value has a kink at a barrier, so the stencil stays between them.
         below = mesh.spots < model.spot
@@ -27,9 +29,9 @@ def read_today(cases: Sited, mesh: Mesh, values: np.ndarray) -> Reading:
             np.maximum((mesh.hit & below).sum(axis=0) - 1, 0),
             len(line) - np.maximum((mesh.hit & ~below).sum(axis=0), 1),
         )
-        price, delta, gamma = read(mesh.spots, line, model.spot, cases.settings.interpolation, within)
+        price, delta, gamma = read(spots, line, model.spot, cases.settings.interpolation, within)
         return Reading(price, delta, gamma, np.zeros(len(cases), bool), np.zeros(len(cases)))
-    return read_at_spot(cases, mesh.spots, line)
+    return read_at_spot(cases, spots, line)
 
 
 def _at_initial_variance(cases: Sited, mesh: Mesh, values: np.ndarray) -> np.ndarray:
@@ -47,25 +49,27 @@ def _at_initial_variance(cases: Sited, mesh: Mesh, values: np.ndarray) -> np.nda
 
 
 def greeks(cases: Sited, mesh: Mesh, values: np.ndarray, found: Reading) -> dict[str, np.ndarray]:
-    option, model = cases.contract, cases.model
+    option, model, today = cases.contract, cases.model, mesh.today(cases)
 
     def price(bumped: Sited) -> np.ndarray:
-        return read_today(bumped, mesh, roll_back(bumped, mesh)).price
+        return read_today(bumped, today, roll_back(bumped, mesh)).price
 
     # One more instant of the march is the equation's own theta, jumps and all.
     instant = _INSTANT * option.maturity
-    earlier = advance(cases, mesh, values, instant, 0 * instant, np.ones(len(cases), int))
+    earlier = advance(cases, today, values, instant, 0 * instant, np.ones(len(cases), int))
     frame = (model.rate.now - model.dividend_yield.now - lag(model)) * cases.site.moving
-    theta = (found.price - read_today(cases, mesh, earlier).price) / instant - frame * model.spot * found.delta
+    speed = frame * model.risky + model.rate.now * (model.spot - model.risky)  # of the spot that a node stands for
+    theta = (found.price - read_today(cases, today, earlier).price) / instant - speed * found.delta
 
     if isinstance(model, StochasticVariance):
-        slope = read(mesh.spots, _at_initial_variance(cases, mesh, values)[1], model.spot)[0]
+        slope = read(today.spots, _at_initial_variance(cases, mesh, values)[1], model.risky)[0]
         vega = np.where(found.exercised, 0.0, 2 * np.sqrt(model.initial_variance) * slope)
     else:
         vega = central_difference(
             lambda shift: price(with_volatility_moved(cases, shift)), _BUMP * model.volatility_scale
         )
-    if option.european and not option.barriers and model.dividend_type != "cash" and isinstance(model, Characteristic):
+    scales = isinstance(model, Characteristic) and model.dividend_type in ("", "proportional")
+    if option.european and not option.barriers and scales:
         rho = option.maturity * (model.spot * found.delta - found.price)  # the rate only moves forward and discount
     else:
         step = _BUMP * np.minimum(np.minimum(model.detail, 1) / option.maturity, 0.1)
@@ -80,11 +84,12 @@ def add_tables(cases: Sited, mesh: Mesh, outputs: frozenset[str], solution: Solu
         return shown, Mesh(shown, mesh.resolution.scaled(finer, finer))
 
     def observed(shown: Sited, own: Mesh) -> tables.Observed:
-        return tables.Observed(lambda times: own.spots * shown.frame(times)[:, None], partial(roll_back, shown, own))
+        return tables.Observed(lambda times: shown.seen(own.spots, times[:, None]), partial(roll_back, shown, own))
 
     if "profile" in outputs:
         shown, wide = redrawn(cases)
-        tables.add_profile(shown, wide.spots, _at_initial_variance(shown, wide, roll_back(shown, wide))[0], solution)
+        spots = shown.seen(wide.today(shown).spots, 0 * shown.model.spot)
+        tables.add_profile(shown, spots, _at_initial_variance(shown, wide, roll_back(shown, wide))[0], solution)
     if "surface" in outputs:
         tables.add_surface(cases, observed(*redrawn(cases)), solution)
     if "boundary" in outputs:

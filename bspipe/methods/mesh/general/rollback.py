@@ -1,7 +1,9 @@
 """From the payoff back to today. Values are `[layer, node, case, line]`, with a line for each node of the variance."""
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from bspipe.methods.mesh.general.domain import Sited, lag
 from bspipe.methods.mesh.one_asset.events import Layer, Watcher
 from bspipe.methods.mesh.one_asset.rollback import contact_side
 from bspipe.models.offers import LocalVariance, StochasticVariance
+from bspipe.numerics.interpolation import resample
 from bspipe.numerics.jump_integral import jump_tables, no_jumps
 from bspipe.numerics.layered import ASSET, CASH, VALUE, Bounds, Layers
 from bspipe.numerics.line_march import march_line
@@ -24,7 +27,10 @@ _NEAR = 1 + 1e-12
 
 
 class Mesh:
-    """The nodes of one resolution, and what else stays the same under bumps. `line` is nearest the initial variance."""
+    """The nodes of one resolution, and what else stays the same under bumps. `line` is nearest the initial variance.
+
+    Under a window, the cases must have their barriers on the same nodes, and live in the same intervals.
+    """
 
     def __init__(self, cases: Sited, resolution: Resolution) -> None:
         model, self.resolution = cases.model, resolution
@@ -34,22 +40,60 @@ class Mesh:
             nodes = cases.variances(resolution.space_steps)
             self.line, self.lines = np.abs(nodes - model.initial_variance).argmin(axis=0), len(nodes)
             self.axis = VarianceAxis(nodes, *model.variance_coefficients(nodes), self.line)
-        self.jumps = jump_tables(self.spots, model.jumping.density(), not self.axis) if model.jumping else no_jumps()
-        lower, upper = cases.contract.levels() if cases.contract.watched else (-np.inf, np.inf)
-        self.hit = (self.spots <= lower * _NEAR) | (self.spots * _NEAR >= upper)
+        self._jumping = model.jumping
+        self.jumps = self._jump_tables()
+        below, above = hits(cases, self.spots)
+        self.hit = below | above
+        self.between = slice(max(below[:, 0].sum() - 1, 0), len(above) - max(above[:, 0].sum() - 1, 0))
+
+    def _jump_tables(self) -> np.ndarray:
+        return jump_tables(self.spots, self._jumping.density(), not self.axis) if self._jumping else no_jumps()
+
+    @cached_property
+    def corridor(self) -> "Mesh":
+        """The nodes from barrier to barrier."""
+        part = copy(self)
+        part.spots, part.hit = self.spots[self.between], self.hit[self.between]
+        part.jumps = part._jump_tables()
+        return part
+
+    def at(self, cases: Sited, time: np.ndarray) -> "Mesh":
+        """The mesh that serves then: the corridor in a knock-out's window, and one with no hit outside any window."""
+        barriers = cases.contract.barriers
+        if not (barriers and barriers.window):
+            return self
+        if barriers.live_at(time).all():
+            return self if barriers.knocks_in else self.corridor
+        whole = copy(self)
+        whole.hit = np.zeros_like(self.hit)
+        return whole
+
+    def today(self, cases: Sited) -> "Mesh":
+        return self.at(cases, 0 * cases.contract.maturity)
+
+    def padded(self, values: np.ndarray) -> np.ndarray:
+        """`values[any, node, ...]` of the corridor, with those at the barriers repeated beyond them."""
+        widths = [(0, 0), (self.between.start, len(self.spots) - self.between.stop), *[(0, 0)] * (values.ndim - 2)]
+        return np.pad(values, widths, "edge")
 
     def on_line(self, values: np.ndarray) -> np.ndarray:
         return values[..., np.arange(len(self.line)), self.line]
 
 
+def hits(cases: Sited, spots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The nodes at or past the lower and the upper barrier, if those are watched continuously."""
+    lower, upper = cases.contract.levels() if cases.contract.watched else (-np.inf, np.inf)
+    return spots <= lower * _NEAR, spots * _NEAR >= upper
+
+
 def roll_back(cases: Sited, mesh: Mesh, watcher: Watcher | None = None) -> np.ndarray:
-    """Today's values. A knock-in is the last layer, after the option that it becomes."""
+    """Today's values, on the mesh that serves today. A knock-in is the last layer, after the option that it becomes."""
     shape = (len(mesh.spots), len(cases), mesh.lines)
     lined = cases.take(np.repeat(np.arange(len(cases)), mesh.lines)) if mesh.axis else cases
     spots = np.repeat(mesh.spots, mesh.lines, axis=1)
 
     def spots_at(time: np.ndarray) -> np.ndarray:
-        return spots * lined.frame(time) if cases.site.moving else spots
+        return lined.seen(spots, time) if cases.site.moving or cases.model.escrowed else spots
 
     def decided(*seen: np.ndarray) -> None:
         assert watcher
@@ -62,9 +106,15 @@ def roll_back(cases: Sited, mesh: Mesh, watcher: Watcher | None = None) -> np.nd
     times = breakpoints(cases.contract.maturity, *event_schedules(cases))[0]
     for start, end, counts in zip(times[:-1], times[1:], steps_between(times, cases, mesh.resolution), strict=True):
         values = np.array([layer.pass_events(np.repeat(start, mesh.lines)).reshape(shape) for layer in layers])
-        values = advance(cases, mesh, values, start, end, counts, watcher)
-        for layer, own in zip(layers, values, strict=True):
-            layer.values = own.reshape(spots.shape)
+        if len((live := mesh.at(cases, (start + end) / 2)).spots) == len(spots):
+            values = advance(cases, live, values, start, end, counts, watcher)
+            for layer, own in zip(layers, values, strict=True):
+                layer.values = own.reshape(spots.shape)
+        else:
+            seeing = watcher and Watcher(lambda times, whole, seen: watcher.marched(times, whole, mesh.padded(seen)))
+            values = advance(cases, live, values[:, mesh.between], start, end, counts, seeing)
+            # They run on smoothly past the barriers, where the next check cuts them off.
+            layers[0].values = resample(spots[mesh.between], values.reshape(-1, spots.shape[1]), spots)
     return values
 
 
@@ -151,18 +201,25 @@ def _bounds(
             for part in (VALUE, CASH, ASSET):
                 edges[0, :, part] = np.where(dead, rebates * (part != ASSET), edges[0, :, part])
         allowed = option.open_before(start) & option.american
+        due = option.cash + option.asset * (escrow := _escrow(cases, start, end, elapsed))
         if option.american:
             # A holder sees the spot creep up to a barrier, but not a jump across it.
-            gain = option.payoff(ends * frame)
+            gain = option.payoff(ends * frame + escrow)
             taken = allowed & (gain > 0) & (gain > edges[0, :, VALUE])
             edges[0, :, VALUE] = np.where(taken, gain, edges[0, :, VALUE])
-            for part, exercised in ((CASH, option.cash), (ASSET, option.asset * frame)):
+            for part, exercised in ((CASH, due), (ASSET, option.asset * frame)):
                 edges[0, :, part] = np.where(taken & ~dead, exercised, edges[0, :, part])
         if option.knocks_in:
             edges[1] = np.where(hit[:, None], edges[0], edges[1])
-        return Bounds(edges, np.where(allowed, option.cash * (not option.jumps), -np.inf), frame)
+        return Bounds(edges, np.where(allowed, due * (not option.jumps), -np.inf), frame)
 
     return bounds
+
+
+def _escrow(cases: Sited, start: np.ndarray, end: np.ndarray, elapsed: np.ndarray) -> np.ndarray | float:
+    """Within an interval, so that a dividend at its `start` is still to come."""
+    model, middle = cases.model, (start + end) / 2
+    return model.escrow(middle) * np.exp(model.rate.at(middle) * (start - elapsed - middle)) if model.escrowed else 0.0
 
 
 def _floor(cases: Sited, mesh: Mesh, start: np.ndarray, end: np.ndarray) -> np.ndarray:

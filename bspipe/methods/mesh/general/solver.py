@@ -1,5 +1,6 @@
 """Finite differences for options on one asset, under a local or a stochastic variance and jumps."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
@@ -13,7 +14,7 @@ from bspipe.methods.families import event_schedules
 from bspipe.methods.mesh.driver import MeshProblem, Resolution, scheme_of, solve_on_meshes, with_march_defaults
 from bspipe.methods.mesh.general.domain import General, Sited, should_move, site_of
 from bspipe.methods.mesh.general.readout import add_tables, greeks, read_today
-from bspipe.methods.mesh.general.rollback import Mesh, rates, roll_back, variance_field
+from bspipe.methods.mesh.general.rollback import Mesh, hits, rates, roll_back, variance_field
 from bspipe.methods.solution import Solution
 from bspipe.models.offers import StochasticVariance
 from bspipe.numerics.interpolation import cells
@@ -74,7 +75,9 @@ def _with_choices(cases: General) -> General:
     cases = replace(cases, settings=replace(cases.settings, scheme=""))
     if given.space_steps is not None:
         half = given.space_steps // 2
-        return cases.with_defaults(Settings(variance_steps=np.maximum(half + half % 2, 8) if given.extrapolate else np.maximum(half, 4)))
+        return cases.with_defaults(
+            Settings(variance_steps=np.maximum(half + half % 2, 8) if given.extrapolate else np.maximum(half, 4))
+        )
     if given.variance_steps is not None:
         return cases.with_defaults(Settings(space_steps=2 * given.variance_steps))
     return cases
@@ -100,9 +103,18 @@ def _solve_once(cases: Sited, resolution: Resolution, outputs: frozenset[str]) -
     nodes = steps * (steps * cases.variance_share if _on_a_plane(cases) else 1)
     if len(cases) > 1 and _on_a_plane(cases) and nodes * len(cases) > _NODES_AT_ONCE:
         return Solution.joined([_solve_once(case, resolution, outputs) for case in cases.each()])
+    if len(cases) > 1 and cases.contract.window and len(parts := list(_alike_in_windows(cases, resolution))) > 1:
+        solution = Solution(len(cases))
+        for index, alike in parts:
+            solution.absorb(index, _solve_once(alike, resolution, outputs))
+        return solution
+    if (
+        len(cases) > 1 and cases.contract.window and outputs - {"greeks", "max_error"}
+    ):  # tables have meshes of their own
+        return Solution.joined([_solve_once(case, resolution, outputs) for case in cases.each()])
     mesh = Mesh(cases, resolution)
     values = roll_back(cases, mesh)
-    found = read_today(cases, mesh, values)
+    found = read_today(cases, mesh.today(cases), values)
     solution = Solution(len(cases), price=found.price, noise=found.noise, node_steps=nodes * resolution.time_steps)
     if "greeks" in outputs:
         solution.set(**greeks(cases, mesh, values, found))
@@ -110,6 +122,15 @@ def _solve_once(cases: Sited, resolution: Resolution, outputs: frozenset[str]) -
     if cases.model.jumping and not cases.refines:
         _flag_long_steps(cases, resolution, solution)
     return solution
+
+
+def _alike_in_windows(cases: Sited, resolution: Resolution) -> Iterator[tuple[np.ndarray, Sited]]:
+    assert cases.contract.barriers
+    times = breakpoints(cases.contract.maturity, *event_schedules(cases))[0]
+    below, above = hits(cases, cases.spots(resolution.space_steps, resolution.space_base))
+    return cases.split(
+        below.sum(axis=0), above.sum(axis=0), *cases.contract.barriers.live_at((times[1:] + times[:-1]) / 2)
+    )
 
 
 def _flag_long_steps(cases: Sited, resolution: Resolution, solution: Solution) -> None:
@@ -143,7 +164,7 @@ def _first_accepted(cases: Sited) -> np.ndarray:
     gaps = -np.diff(breakpoints(option.maturity, *option.schedules())[0], axis=0)
     spread = model.detail * np.sqrt(np.minimum(np.median(gaps, axis=0), gaps[-1]) / option.maturity)
     spots = cases.spots(_COARSEST[0], _COARSEST[0])
-    spacing = np.diff(spots, axis=0)[cells(spots, model.spot), np.arange(len(cases))] / model.spot
+    spacing = np.diff(spots, axis=0)[cells(spots, model.risky), np.arange(len(cases))] / model.risky
     return np.clip(np.ceil(np.log2(2 * spacing / spread)), 2, 4 if _on_a_plane(cases) else 6).astype(int)
 
 
