@@ -129,8 +129,8 @@ class Marcher(Layer):
         kinkless = (
             option.plain and option.sign < 0 and not (option.schedules() or cases.model.curves() or self.at_barriers)
         )
-        even = cases.refines and kinkless and self.values is not None and scheme.name == "tr_bdf2"
-        return replace(scheme, graded=False) if even else scheme
+        even = kinkless and cases.refines and not self.at_barriers and self.values is not None
+        return replace(scheme, graded=False) if even and scheme.name == "tr_bdf2" else scheme
 
     def _floor(self, rate: np.ndarray, growth: np.ndarray, start: np.ndarray, end: np.ndarray) -> np.ndarray:
         cases, sign = self.cases, self.cases.contract.sign
