@@ -7,7 +7,7 @@ import pandas as pd
 
 from bspipe.analysis.causes import Trouble, likely_cause
 from bspipe.analysis.findings import Finding
-from bspipe.analysis.ladders import RESOLUTIONS
+from bspipe.analysis.ladders import RESOLUTIONS, numbers
 from bspipe.analysis.orders import SOUND
 from bspipe.analysis.view import StudyView
 from bspipe.analysis.wording import capital, is_missing, measure_name, plain, small, span, words
@@ -62,7 +62,8 @@ def _troubles(study: StudyView, troubled: pd.DataFrame) -> Iterator[Finding]:
         for top in kinds.itertuples():
             orders = study.orders[study.orders["ladder"] == top.ladder]
             rows = study.results.loc[orders["row"].unique()]
-            trouble = Trouble(top.measure, top.state, rows, orders, str(study.record.get("study")))
+            bars = numbers(study.arrow("results", ["error_estimate"]).take(rows.index.to_numpy()), "error_estimate")
+            trouble = Trouble(top.measure, top.state, rows, orders, str(study.record.get("study")), bars)
             by_cause.setdefault(likely_cause(trouble), []).append(trouble)
         for cause, troubles in by_cause.items():
             first = troubles[0]

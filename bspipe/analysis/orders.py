@@ -17,7 +17,7 @@ from bspipe.pricing.vocabulary import SETTING_NAMES
 
 SOUND = ("converging", "exact")
 _THREE_DEVIATIONS = 1.53  # of a 95% interval
-_SAMPLES = re.compile("path|sampl|simul|trial|draw")
+SAMPLES = re.compile("path|sampl|simul|trial|draw")
 _Columns = dict[str, np.ndarray]
 
 
@@ -84,7 +84,7 @@ class _Ladders:
     @cached_property
     def sampled(self) -> np.ndarray:
         """Per ladder, as the next three are: whether it raises a number of random samples."""
-        return np.isin(self.along, [name for name in self.varied.keys if _SAMPLES.search(name)])
+        return np.isin(self.along, [name for name in self.varied.keys if SAMPLES.search(name)])
 
     @cached_property
     def simulated(self) -> np.ndarray:

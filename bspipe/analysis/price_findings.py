@@ -78,7 +78,8 @@ def _best_value(row: Any, on_a_ladder: bool, label: str, whose: str) -> str:
         interval = " (a 95% interval)" if row["method"] == "monte_carlo" and not on_a_ladder else ""
         text = f"The best value{label} is {shown}{interval}{'' if is_missing(limit) else ', extrapolated'}{whose}"
     elif not on_a_ladder:
-        text = f"The price{label} is {within(value, error)}{whose}, with no error bar at fixed steps"
+        text = f"The price{label} is {within(value, error)}{whose}, with no error bar"
+        text += " at fixed steps" * any(not is_missing(row.get(name)) for name in ("space_steps", "time_steps"))
     else:
         unsound = not is_missing(row["verdict"]) and row["verdict"] not in SOUND
         why = f"is {row['verdict']}" if unsound else "has not earned one"

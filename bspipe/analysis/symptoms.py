@@ -8,11 +8,13 @@ import pandas as pd
 
 from bspipe.analysis.findings import Finding
 from bspipe.analysis.mistakes import mistake_behind
+from bspipe.analysis.orders import SAMPLES
 from bspipe.analysis.trouble import Trouble
 from bspipe.analysis.view import StudyView
-from bspipe.analysis.wording import small
+from bspipe.analysis.wording import capital, small
 from bspipe.cases.errors import listed
 from bspipe.cases.settings import GREEK_REFERENCES
+from bspipe.pricing.solvers.answers import UNWATCHED
 from bspipe.pricing.vocabulary import KEYS, SETTING_NAMES
 
 _UNITS = {
@@ -22,6 +24,8 @@ _UNITS = {
     1 / 252: "is per business day: give it per year",
 }
 _FAR = 0.01  # of the price
+_INTERVAL = "error_estimate is the half-width of a 95% interval"
+_MOST_REMARKS = 2
 _RINGING = (
     "undamped Crank-Nicolson steps ring at the payoff's {}, and more so on finer meshes: "
     "take the first two steps as four implicit halves (Rannacher's start)"
@@ -36,7 +40,10 @@ def symptoms_cause(trouble: Trouble) -> str:
         return "the time steps are unstable, as explicit ones are on a fine mesh: take more, or implicit ones"
     if row.get("status", "ok") != "ok":
         return str(row.get("message")).rstrip(".")
-    if price == "stalled" and (mistake := mistake_behind(_whole(trouble.rows.iloc[-1]), *_limit(prices["value"]))):
+    if SAMPLES.search(trouble.along) and (unit := _wrong_unit(trouble.measure, row, 0.1)):
+        return f"the solver's {trouble.measure} {unit}"
+    settles = price == "stalled" and not SAMPLES.search(trouble.along)
+    if settles and (mistake := mistake_behind(_whole(trouble.rows.iloc[-1]), *_limit(prices["value"]))):
         return f"its limit is our price if {mistake}"
     if trouble.measure != "price" and price != "stalled" and (unit := _wrong_unit(trouble.measure, row)):
         return f"the solver's {trouble.measure} {unit}"
@@ -44,8 +51,8 @@ def symptoms_cause(trouble: Trouble) -> str:
         return _RINGING.format("kink" if row.get("product") == "vanilla" else "jump")
     if len(prices) > 1 and prices["value"].nunique() == 1:
         return f"the price is the same at every level, so {trouble.along} cannot mend it: check what the solver takes"
-    if trouble.along == "paths":
-        return "the simulation has a bias that more paths cannot remove: check its drift, and its time steps"
+    if SAMPLES.search(trouble.along):
+        return _of_a_simulation(trouble)
     if trouble.along == "tolerance":
         return "the solver stops short of the tolerance: check how it estimates its error"
     if trouble.verdict == "slow" and (not trouble.frozen or _changes_are_slow(trouble, prices)):
@@ -66,6 +73,22 @@ def symptoms_cause(trouble: Trouble) -> str:
     if trouble.measure == "boundary":
         return "the price is right, so the boundary is misread: interpolate it between nodes, and count time from today"
     return f"the price is right, so {trouble.measure} is misread: check its differences, its bump and its unit"
+
+
+def _of_a_simulation(trouble: Trouble) -> str:
+    """A bias is the same on every level, so it cannot make the levels disagree by more than their bars."""
+    rows, row = trouble.rows, _whole(trouble.rows.iloc[-1])
+    if trouble.verdict_of("price") != "stalled":
+        return f"the price is right, so the estimator of {trouble.measure} is biased: check it, its bump and its unit"
+    own, error = np.broadcast_to(trouble.own_bars, len(rows)), abs(row.get("price", np.nan) - row["reference"])
+    steps_stay = "time_steps" not in row or "time_steps" in trouble.frozen
+    if steps_stay and (np.abs(np.diff(rows["price"].to_numpy(float))) > 2 * (own[1:] + own[:-1])).any():
+        return f"its levels disagree by more than their error bars, which are too small: {_INTERVAL}"
+    noise = own[-1] if np.isfinite(own[-1]) else 2 * rows["price"].diff().abs().iloc[-2:].max()
+    if np.isfinite(error) and (mistake := mistake_behind(row, row["price"], noise, is_random=True)):
+        return f"its price is ours, to within its noise, if {mistake}"
+    bias = "the simulation has a bias that more paths cannot remove: check its drift, and its time steps"
+    return f"{bias}; or its bar is one standard error: {_INTERVAL}" if error < 4 * own[-1] else bias
 
 
 def _lower_order(trouble: Trouble) -> str:
@@ -112,13 +135,13 @@ def _limit(values: pd.Series) -> tuple[float, float]:
     return values.iloc[-1], abs(changes[-1]) if len(changes) else 0.0
 
 
-def _wrong_unit(greek: str, row: dict[str, Any]) -> str | None:
+def _wrong_unit(greek: str, row: dict[str, Any], slack: float = 0.01) -> str | None:
     if greek not in GREEK_REFERENCES or not (truth := row.get(GREEK_REFERENCES[greek][0])) or greek not in row:
         return None
     units = _UNITS | {-factor: f"{text}, and turn its sign round" for factor, text in _UNITS.items() if factor > 0}
     if greek == "delta" and row.get("spot", 0) > 2:
         units[row["spot"]] = "is per unit of ln S: divide it by the spot"
-    return next((text for factor, text in units.items() if abs(row[greek] / truth / factor - 1) < 0.01), None)
+    return next((text for factor, text in units.items() if abs(row[greek] / truth / factor - 1) < slack), None)
 
 
 def _stray_greeks(name: str, rows: pd.DataFrame) -> Iterator[Finding]:
@@ -130,18 +153,30 @@ def _stray_greeks(name: str, rows: pd.DataFrame) -> Iterator[Finding]:
             yield Finding(f"{far}. It {unit}." if unit else f"{far}.")
 
 
+def _remarks(rows: pd.DataFrame) -> Iterator[Finding]:
+    """What rows that are ok say of their solver. Results that may be stale need attention."""
+    said = rows.loc[rows["status"] == "ok", "message"].dropna().astype(str).value_counts()
+    stale = [text for text in map(str, said.index) if UNWATCHED in text][:1]
+    for text in list(dict.fromkeys([*stale, *map(str, said.index)]))[:_MOST_REMARKS]:
+        share = "" if said[text] == len(rows) else f" ({said[text]:,} of its {len(rows):,} rows)"
+        yield Finding(f"{capital(text)}{share}.", "attention") if text in stale else Finding(f"{capital(text)}{share}.")
+
+
 def solver_findings(study: StudyView) -> Iterator[Finding]:
     """What a solver is not told, and for one with no ladder, how far it is from the reference and why."""
     expected = {entry["column"] for entry in study.record.get("expect", ())}
     for name, solver in study.record.get("solvers", {}).items():
         rows = study.finest[study.finest["method"] == name]
+        yield from _remarks(rows)
         if "verdict" in rows:
             rows = rows[rows["verdict"].isna()]
         if rows["error"].notna().any():
             worst = _whole(rows.loc[rows["error"].abs().idxmax()])
             far = f"Solver {name} is up to {small(abs(worst['error']))} from the reference"
-            if mistake := mistake_behind(worst, worst["price"], worst.get("error_estimate", 0.0)):
-                yield Finding(f"{far}. It gives our price if {mistake}.")
+            bar, is_random = worst.get("error_estimate", 0.0), any(map(SAMPLES.search, worst))
+            if mistake := mistake_behind(worst, worst["price"], bar, is_random and bar > 0):
+                within = ", to within its error bar," * (is_random and bar > 0)
+                yield Finding(f"{far}. It gives our price{within} if {mistake}.")
             elif abs(worst["error"]) > _FAR * rows["reference"].abs().max() and "error" not in expected:
                 yield Finding(f"{far}, and nothing judges that: add refine, or a bound on error under expect.")
         yield from _stray_greeks(name, rows)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bspipe.analysis.ladders import RESOLUTIONS
@@ -22,6 +23,7 @@ class Trouble:
     rows: pd.DataFrame
     orders: pd.DataFrame
     written: str = ""  # the study as its user wrote it, which tells their settings from the ones chosen for them
+    own_bars: np.ndarray | float = np.nan  # the solves' own estimates, which `rows` lose where the ladder is unsound
 
     @cached_property
     def finest(self) -> dict[str, Any]:

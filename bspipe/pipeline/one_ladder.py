@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from bspipe.analysis.ladders import Varied
 from bspipe.analysis.orders import orders
 from bspipe.cases.errors import CaseError
+from bspipe.cases.values import parse_value
 from bspipe.inputs.errors import ConfigError
 from bspipe.pricing.checking import check_outputs
 from bspipe.pricing.columns import output_tables, results_table
@@ -22,12 +25,18 @@ from bspipe.pricing.solving import solve_checked
 from bspipe.pricing.vocabulary import KEYS, misspelt_key
 from bspipe.studies.config import Config, Study
 from bspipe.studies.expansion import Rows, expand
+from bspipe.studies.solvers import ORDER
 from bspipe.studies.trials import setting_columns
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _NAME = "yours"
+_REMEDIES = {
+    "list a solver's own keys under its settings": "it is neither a key nor a parameter of the solver",
+    "list it under settings and set it": "pass it as a keyword",
+    " in the study": " by keyword",
+}
 
 
 def converge(
@@ -39,9 +48,9 @@ def converge(
     """Solves one case at each level of `refine`, and returns the ladder's `orders` table.
 
     `refine` has equally long lists, such as `{"space_steps": [100, 200, 400], "time_steps": [25, 50, 100]}`. `solver`
-    is a function of your own, which gets the keys that its parameters name and is called in this process. `outputs`
-    may add "greeks" and "boundary" to what is judged. Raises CaseError if the case is invalid or no level has a
-    price, and warns of each level that is not ok.
+    is a function of your own, which gets the keys that its parameters name and is called in this process; `order`,
+    unless it has such a parameter, is the order that it claims. `outputs` may add "greeks" and "boundary" to what
+    is judged. Raises CaseError if the case is invalid or no level has a price, and warns of each level that is not ok.
     """
     wanted = check_outputs(outputs)
     study, rows = _rows(refine, solver, wanted, case)
@@ -76,7 +85,10 @@ def _rows(refine: Any, function: Any, outputs: frozenset[str], case: dict[str, A
     }
     config = Config()
     if function is not None:
-        config.solvers[_NAME] = _solver(function, [*case, *levels])
+        solver = _solver(function, [*(name for name in case if name != "order"), *levels])
+        if "order" not in solver.settings and (order := case.pop("order", None)) is not None:
+            solver = replace(solver, order=parse_value(ORDER, order))
+        config.solvers[_NAME] = solver
         if case.get("method") is not None:
             raise CaseError("solver and method exclude each other: give one")
         case = case | {"method": _NAME}
@@ -88,7 +100,10 @@ def _rows(refine: Any, function: Any, outputs: frozenset[str], case: dict[str, A
         return config.studies["ladder"], expand(config.studies["ladder"])
     except ConfigError as error:
         faults = (fault.removeprefix("converge: study ladder: ").removeprefix("base: ") for fault in error.faults)
-        raise CaseError("; ".join(faults).replace(f"solver {_NAME}", "the solver")) from None
+        text = "; ".join(faults).replace(f"solver {_NAME}", "the solver")
+        for in_a_config, here in _REMEDIES.items():
+            text = text.replace(in_a_config, here)
+        raise CaseError(text) from None
 
 
 def _solver(function: Any, given: list[str]) -> UserSolver:
@@ -107,7 +122,9 @@ def _report_trouble(results: pa.Table) -> None:
         for level, row in enumerate(results.select(["status", "message"]).to_pylist())
         if row["status"] != "ok"
     ]
+    said = results.filter(pc.equal(results["status"], "ok"))["message"].drop_null().unique().to_pylist()
+    remarks = [text.replace(f"solver {_NAME}", "the solver") for text in said if text.startswith(f"solver {_NAME} ")]
     if results["price"].null_count == len(results) and "unstable" not in results["status"].to_pylist():
         raise CaseError(f"no level has a price; {trouble[0]}")
-    for text in trouble:
+    for text in (*trouble, *remarks[:3]):
         warnings.warn(text, stacklevel=3)

@@ -109,6 +109,8 @@ class StudyChanges:
             side = "old" if self.old.folder else "new"
             return f"only in the {side} results: {_counts(found.counts)}"
         parts = [f"{_rows(found.compared)} compared", _counts(found.counts)]
+        if self.old.origin and self.old.record == self.new.record and not (found.counts or found.largest_move):
+            parts[0] += f", both from the run of {self.old.record['provenance'].get('written')}"
         if "moved" not in found.counts and found.compared:
             largest = f"the largest price change is {small(found.largest_move)}"
             parts.append(largest if found.largest_move else "no price changed")

@@ -15,6 +15,7 @@ from bspipe.cases.keys import Key
 from bspipe.cases.values import parse_value
 from bspipe.inputs.spelling import key_name
 from bspipe.pricing.solvers.functions import describe
+from bspipe.pricing.solvers.imports import module_files, with_imports
 from bspipe.pricing.solvers.solver import DEFAULT_TIMEOUT, Parameters, UserSolver, digest_of
 from bspipe.pricing.solvers.vocabulary import setting_column
 from bspipe.pricing.vocabulary import KEYS
@@ -125,7 +126,11 @@ def _with_command(solver: UserSolver, raw: Any) -> UserSolver:
     files = [program] * ("/" in words[0]) + [solver.folder / word for word in scripts]
     if words[1:2] == tuple(scripts[:1]) != () and not os.path.isfile(solver.folder / words[1]):
         raise CaseError(f"command: there is no file {words[1]}, counting from the config's folder")
-    return replace(solver, command=words, files=tuple(filter(os.path.isfile, files)))
+    files = list(filter(os.path.isfile, files))
+    roots = [path.parent for path in files if path.suffix == ".py"]
+    if "python" in Path(words[0]).name and "-m" in words[:-1]:
+        files += module_files([*words[words.index("-m") + 1].split("."), "__main__"], [solver.folder])
+    return replace(solver, command=words, files=tuple(with_imports(files, [*roots, solver.folder])))
 
 
 def _matches(pattern: str, folder: Path) -> list[Path]:
@@ -151,6 +156,8 @@ def _described(solvers: list[UserSolver], faults: dict[str, list[str]]) -> Itera
     for source, folder in dict.fromkeys((each.source, each.folder) for each in solvers if each.source):
         sharing = [each for each in solvers if (each.source, each.folder) == (source, folder)]
         found = describe(source, [each.function for each in sharing], folder, max(each.timeout for each in sharing))
+        package = (found["package"][0], Path(found["package"][1])) if found.get("package") else None
+        files = with_imports(map(Path, found.get("files", ())), [*map(Path, found.get("roots", ()))], package)
         for solver in sharing:
             if "cause" in found:
                 faults[solver.name].append(f"{source} {found['cause']}")
@@ -159,7 +166,7 @@ def _described(solvers: list[UserSolver], faults: dict[str, list[str]]) -> Itera
                 faults[solver.name].append(f"{source} has no function {solver.function}{hint}")
             else:
                 parameters = Parameters(**found["functions"][solver.function])
-                solver = replace(solver, parameters=parameters, files=(*map(Path, found["files"]), *solver.files))
+                solver = replace(solver, parameters=parameters, files=(*files, *solver.files))
                 faults[solver.name] += [
                     f"settings: {solver.function} has no parameter {word}{did_you_mean(word, parameters.names)}"
                     for name, word in solver.settings.items()

@@ -10,6 +10,7 @@ from bspipe.cases.batch import Batch
 from bspipe.inputs.case_tables import CaseTable
 from bspipe.inputs.errors import ConfigError
 from bspipe.inputs.spelling import key_name
+from bspipe.models.black_scholes import BLACK_SCHOLES
 from bspipe.pricing.checking import Checked
 from bspipe.pricing.reading import Coded
 from bspipe.pricing.solvers.bench import plain_column
@@ -87,5 +88,6 @@ def described(checked: Checked) -> dict[str, dict[str, Any]]:
 def _out_of_the_ordinary(cases: Batch) -> Iterator[str]:
     for name, value in cases.values.items():
         default = KEYS[name].default if name in KEYS.keys() - SETTING_NAMES else None
+        default = BLACK_SCHOLES.name if name == "model" else default
         if name not in _NO_MATTER and (default is None or np.any(value != default)):
             yield name

@@ -84,3 +84,13 @@ def test_whole_studies_and_folders_that_cannot_be_compared(tmp_path, root):
     for folder, words in ((copy, "is damaged"), (tmp_path / "nowhere", "is not a folder"), (tmp_path, "no results")):
         code, output = run(stored, folder)
         assert code == 2 and words in output
+
+
+@pytest.mark.parametrize(("written", "same"), [("noon", True), ("dusk", False)])
+def test_a_study_that_was_not_run_again_is_said_to_be_so(diff, tmp_path, written, same):
+    diff()
+    for side, when in (("old", "noon"), ("new", written)):
+        record = f'{{"provenance": {{"written": "{when}", "versions": {{"bspipe": "1"}}}}}}'
+        (tmp_path / side / "studies/book/study.json").write_text(record)
+    output = CliRunner().invoke(app, ["diff", str(tmp_path / "old"), str(tmp_path / "new")]).output
+    assert ("both from the run of noon" in output) == same

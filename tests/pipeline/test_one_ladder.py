@@ -47,3 +47,17 @@ def test_a_level_that_fails_is_a_warning(put):
 def test_faults_are_case_errors(put, refine, more, words):
     with pytest.raises(bspipe.CaseError, match=words):
         bspipe.converge(refine, **put | more)
+
+
+def test_an_order_is_claimed_unless_the_function_takes_it(put):
+    steps = {"n": [10, 20, 40]}
+    assert bspipe.converge(steps, lambda n, **case: EXACT + 1 / n, order=2, **put)["declared_order"].iloc[-1] == 2
+    last = bspipe.converge(steps, lambda n, order: EXACT + n**-order, order=3, **put).iloc[-1]
+    assert last["observed_order"] == pytest.approx(3) and pd.isna(last["declared_order"])
+
+
+def test_remedies_and_remarks_suit_a_notebook(put):
+    with pytest.raises(bspipe.CaseError, match="unknown key m: it is neither a key nor a parameter of the solver"):
+        bspipe.converge({"m": [1, 2]}, lambda n=1: 1, **put)
+    with pytest.warns(UserWarning, match="the solver returned stderr"):
+        bspipe.converge({"n": [1, 2]}, lambda n: {"price": EXACT, "stderr": 1}, **put)

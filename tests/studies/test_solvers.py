@@ -111,3 +111,62 @@ def test_solvers_may_stand_in_an_included_file_and_the_page_says_what_they_ignor
     project.write(f"include: lib/solvers.yaml\nstudies: {{s: {{{study}}}}}").solve()
     findings = " ".join(json.loads((project.results / "studies/s/study.json").read_text())["findings"])
     assert "mine has no parameter for exercise," in findings and "early exercise is left out" in findings
+
+
+def write(project, files):
+    for name, text in files.items():
+        (project.folder / name).parent.mkdir(exist_ok=True, parents=True)
+        (project.folder / name).write_text(text)
+
+
+@pytest.mark.parametrize(
+    ("solver", "imports"),
+    [
+        ("python: 'lib.trees.mine:price'", "from .. import helper"),
+        ("python: 'lib/trees/mine.py:price'", "from .. import helper"),
+        ("python: 'lib/trees/mine.py:price'", "import lib.helper as helper"),
+        (f"command: ['{sys.executable}', -S, -B, main.py]", "from lib import helper"),
+        (f"command: ['{sys.executable}', -S, -B, -m, main]", "from .. import helper"),
+    ],
+)
+def test_a_module_that_is_imported_late_reruns_its_solver(project, solver, imports):
+    files = {"lib/__init__.py": "", "lib/trees/__init__.py": "", "lib/helper.py": "from .deep import BIAS"}
+    files["lib/trees/mine.py"] = f"def price():\n    {imports}\n    return helper.BIAS"
+    files["main.py"] = "from lib.trees.mine import price\nprint(price())"
+    write(project, files | {"lib/deep.py": "BIAS = 1", "lib/other.py": ""})
+    assert config(project, f"mine: {{{solver}}}").solve() == 1
+    write(project, {"lib/other.py": "unused = 1"})
+    assert project.solve() == 0
+    write(project, {"lib/deep.py": "BIAS = 2"})
+    assert project.solve() == 1
+    assert bspipe.load(project.results, "s")[["price", "message"]].fillna("").to_numpy().tolist() == [[2, ""]]
+
+
+def test_a_library_that_it_loads_reruns_its_solver(project):
+    mine = "import ctypes\ntry:\n    ctypes.CDLL('./core.so')\nexcept OSError:\n    pass\ndef price(): return 1"
+    write(project, {"core.so": "one"})
+    assert config(project, "mine: {python: 'mine.py:price'}", mine=mine).solve() == 1
+    write(project, {"core.so": "two"})
+    assert project.solve() == 1
+
+
+def test_a_file_that_it_reads_and_nothing_watches_needs_attention(project):
+    mine = f"""import importlib
+def price():
+    open('notes.txt', 'a').close(), open('notes.txt').close()
+    return {EXACT} + float(open('bias.txt').read()) + importlib.import_module('plugin').BIAS"""
+    write(project, {"bias.txt": "0", "plugin.py": "BIAS = 0"})
+    for files, outcome in (("[]", "attention"), ("[bias.txt, plugin.py]", "sound")):
+        config(project, f"mine: {{python: 'mine.py:price', files: {files}}}", mine=mine).solve()
+        record = json.loads((project.results / "studies/s/study.json").read_text())
+        warned = record["findings"][0].startswith("Solver mine read bias.txt and plugin.py, whose change does not")
+        assert (record["outcome"], warned) == (outcome, outcome == "attention")
+
+
+def test_the_usual_model_is_given_and_is_never_missed(project):
+    files = {"a": f"def price(model): return {EXACT} * (model == 'black_scholes')"}
+    files["b"] = f"def price(kind, spot, strike, maturity, rate, volatility): return {EXACT}"
+    study = f"base: {{{BASE}}}, cases: [{{method: a}}, {{method: b, model: black_scholes}}], expect: {{error: 1e-9}}"
+    config(project, "a: {python: 'a.py:price'}, b: {python: 'b.py:price'}", study, **files).solve()
+    record = json.loads((project.results / "studies/s/study.json").read_text())
+    assert record["outcome"] == "sound" and record["solvers"]["b"]["not_taken"] == []

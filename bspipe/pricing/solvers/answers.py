@@ -1,7 +1,8 @@
 """What a solver answered becomes a solution: numbers, a boundary, or the reason why there is no price."""
 
 import math
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -9,23 +10,54 @@ from typing import Any
 import numpy as np
 
 from bspipe.cases.batch import Batch
+from bspipe.cases.errors import did_you_mean, listed
 from bspipe.cases.settings import GREEKS, GREEKS_PER_ASSET
 from bspipe.methods.solution import OK, Solution, Table
 from bspipe.pricing.solvers.solver import UserSolver
+from bspipe.pricing.vocabulary import KEYS
 
 _SIZES = ("error_estimate", "seconds", "node_steps", *(f"{name}_error_estimate" for name in GREEKS))
+_READ = ("price", *GREEKS, *GREEKS_PER_ASSET, *_SIZES, "boundary", "status", "message")
+_LIKE_A_BAR = re.compile(r"err|^se$|^std|^sd$|^ci$")
+_BAD_STATUSES = ("failed", "fail", "failure", "error", "invalid", "unstable", "no_solution")
+UNWATCHED = "whose change does not rerun it: list that under its files"
 _BOUNDARY_FORM = "give {time: [...], spot: [...]}, with times in years from today"
 _EDGES = ("exercise_from", "exercise_to", "call_below", "put_above")
 
 
 @dataclass
 class Reply:
-    """`cause` completes a sentence about the solver, and is there only if it gave no `answer`."""
+    """`cause` completes a sentence about the solver, and is there only if it gave no `answer`.
+
+    `unwatched` are the files that the solver has read, and that are no part of its digest.
+    """
 
     answer: Any = None
     seconds: float | None = None
     cause: str | None = None
     error_output: str = ""
+    unwatched: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        if isinstance(self.answer, dict):
+            spelt = {name.lower(): value for name, value in self.answer.items() if name.lower() in _READ}
+            rest = {name: value for name, value in self.answer.items() if name in _READ or name.lower() not in _READ}
+            self.answer = spelt | rest
+            if (status := self.status) in _BAD_STATUSES:
+                self.cause = f"reported the status {status}{f' ({self.message})' if self.message else ''}"
+                self.answer = None
+
+    @property
+    def status(self) -> str:
+        return self._text("status").lower()
+
+    @property
+    def message(self) -> str:
+        return self._text("message")
+
+    def _text(self, name: str) -> str:
+        value = self.answer.get(name) if isinstance(self.answer, dict) else None
+        return "" if value is None else " ".join(str(value).split())[:300]
 
     @property
     def price(self) -> float | None:
@@ -54,8 +86,10 @@ def solution_of(solver: UserSolver, cases: Batch, replies: list[Reply], outputs:
                 remarks.append(f"returned a boundary that cannot be read: {_BOUNDARY_FORM}")
         if outputs and (lacking := _lacking(answer, outputs, cases)):
             remarks.append(f"gives no {' or '.join(lacking)}")
+        remarks += _other_remarks(solver, reply)
         if remarks:
-            solution.notes[at] = OK, f"solver {solver.name} {', and '.join(remarks)}"
+            status = "inaccurate" if reply.status == "inaccurate" else OK
+            solution.notes[at] = status, f"solver {solver.name} {', and '.join(remarks)}"
     solution.set(**columns, declared_order=np.full(size, solver.order, float))
     if "tolerance" in cases:
         message = f"solver {solver.name} missed the tolerance, by its own error estimate"
@@ -98,6 +132,27 @@ def _read_numbers(answer: dict[str, Any], columns: dict[str, np.ndarray], at: in
             columns[name] = np.full((len(cases), *shape), np.nan)
         columns[name][at] = numbers if shape else numbers[0]
     return remarks
+
+
+def _other_remarks(solver: UserSolver, reply: Reply) -> Iterator[str]:
+    """On all that would else be lost without a word. A key of the case that is echoed is no loss."""
+    if reply.status not in ("", "ok", "success"):
+        yield f"reported the status {reply.status}"
+    if reply.message:
+        yield f'says "{reply.message}"'
+    names = reply.answer.keys() - {*_READ, *solver.settings.values()} if isinstance(reply.answer, dict) else ()
+    if unread := sorted(name for name in names if name not in KEYS and not name.endswith("s_error_estimate")):
+        shown = [
+            name[:40] + (" (an error bar is error_estimate)" if _is_a_bar(name, reply) else did_you_mean(name, _READ))
+            for name in unread[:5]
+        ]
+        yield f"returned {listed(shown, 'and')}, which {'is' if len(shown) == 1 else 'are'} not read"
+    if files := list(reply.unwatched):
+        yield f"read {listed(files[:3] + ['more'] * (len(files) > 3), 'and')}, {UNWATCHED}"
+
+
+def _is_a_bar(name: str, reply: Reply) -> bool:
+    return "error_estimate" not in reply.answer and bool(_LIKE_A_BAR.search(name.lower()))
 
 
 def _lacking(answer: dict[str, Any], outputs: frozenset[str], cases: Batch) -> list[str]:

@@ -1,6 +1,7 @@
 """A process that is fed and read without ever blocking on it, and that cannot outlive us."""
 
 import os
+import re
 import selectors
 import signal
 import subprocess
@@ -17,8 +18,10 @@ from bspipe.pricing.solvers.machine import KILLED_FOR_MEMORY, kills_for_memory
 # Leads the child's process group, and kills the group once our end of its input closes, however we die.
 _WATCHDOG = ("/bin/sh", "-c", "read line; kill -9 0")
 _TAIL = 600  # characters of error output that a message keeps
+_KEPT = 16_000  # bytes: Python ends its report of a crash with a long list of modules, which tells nothing
 _MOST_LOGGED = 10_000_000  # bytes from one child, lest a loop that prints fill the disk
 _LONGEST_LINE = 50_000_000
+_NOISE = re.compile(r'Extension modules: |Current thread 0x|  File ".*/solvers/host\.py"')
 _GLANCE = 0.1  # seconds between looks at a silent child
 
 
@@ -97,6 +100,7 @@ class Child:
         while part >= self._part and not self._errors.closed and self._read_errors() and self._logged < _MOST_LOGGED:
             pass
         lines = self._tails.get(part, b"").decode(errors="replace").splitlines()
+        lines = [line for line in lines if not _NOISE.match(line)]
         text = " | ".join(filter(None, (" ".join(line.split()) for line in lines)))
         text = "".join(letter for letter in text if letter.isprintable())
         return text if len(text) <= _TAIL else f"...{text[-_TAIL:]}"
@@ -163,7 +167,7 @@ class Child:
         for count, piece in enumerate(data.split(self._mark) if self._mark else [data]):
             self._part += bool(count)
             if piece:
-                self._tails[self._part] = (self._tails.get(self._part, b"") + piece)[-2 * _TAIL :]
+                self._tails[self._part] = (self._tails.get(self._part, b"") + piece)[-_KEPT:]
                 self.log(piece)
         return bool(data)
 

@@ -1,6 +1,7 @@
 """Running a user's Python function. A case that fails costs its own reply and no other."""
 
 import json
+import os
 import sys
 import time
 import uuid
@@ -53,6 +54,8 @@ class Host:
         self.solver = solver
         self._child: Child | None = None
         self._served = 0
+        self._watched = {os.path.realpath(path) for path in solver.files}
+        self._unwatched: list[str] = []
 
     def solve(self, cases: list[dict[str, Any]]) -> list[Reply]:
         replies: list[Reply] = []
@@ -91,7 +94,10 @@ class Host:
             found = {"cause": timed_out(self.solver), "lost": True}
         except ValueError:
             found = {"cause": "broke off in the middle of its answer", "lost": True}
-        reply = Reply(found.get("answer"), found.get("seconds"), found.get("cause"))
+        for path in {os.path.realpath(path) for path in found.get("read", ())} - self._watched:
+            self._watched.add(path)
+            self._unwatched = sorted([*self._unwatched, os.path.relpath(path, self.solver.folder)])
+        reply = Reply(found.get("answer"), found.get("seconds"), found.get("cause"), unwatched=self._unwatched)
         if not reply.has_price:
             reply.error_output = child.error_output(self._served)
             child.log(found.get("traceback", "").encode(errors="replace"))

@@ -8,6 +8,7 @@ The protocol keeps the first stdin and stdout to itself, so that nothing the fun
 
 import faulthandler
 import importlib
+import importlib.util
 import inspect
 import json
 import os
@@ -22,7 +23,50 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-_FIELDS = ("price", "error_estimate", "delta", "gamma", "theta", "vega", "rho", "boundary", "seconds")
+_GREEKS = ("delta", "gamma", "theta", "vega", "rho", "duration", "convexity", "deltas", "gammas", "vegas")
+_FIELDS = (
+    *("price", "error_estimate", "boundary", "seconds", "node_steps", "status", "message"),
+    *(f"{name}{ending}" for name in _GREEKS for ending in ("", "_error_estimate")),
+)
+
+
+class _Reads:
+    """Hears from Python of each file that is opened, and keeps the user's own that are only read."""
+
+    def __init__(self) -> None:
+        self.libraries: list[str] = []
+        self._read: set[str] = set()
+        self._written: set[str] = set()
+        self._homes: tuple[str, ...] = (os.path.join(os.getcwd(), ""),)
+
+    def add_home(self, folder: Path) -> None:
+        self._homes += (os.path.join(folder, ""),)
+
+    def __call__(self, event: str, details: tuple[Any, ...]) -> None:
+        if event not in ("open", "ctypes.dlopen") or not isinstance(details[0], str | bytes | os.PathLike):
+            return
+        path = os.path.abspath(os.fsdecode(details[0]))
+        if event != "open":
+            self.libraries += [path] * (os.path.isfile(path) and self._is_own(path))
+        elif details[2] & (os.O_WRONLY | os.O_RDWR):
+            self._written.add(path)
+            return
+        with suppress(ValueError):
+            path = importlib.util.source_from_cache(path)
+        if self._is_own(path):
+            self._read.add(path)
+
+    def _is_own(self, path: str) -> bool:
+        """No library, and no cache of one."""
+        inner = next((path.removeprefix(home) for home in self._homes if path.startswith(home)), ".")
+        cached = any(part.startswith((".", "__pycache__")) for part in inner.split(os.sep))
+        ours = path.startswith(os.path.join(Path(__file__).parents[2], ""))
+        return not (cached or ours or _is_installed(path) or path.startswith(("/proc/", "/sys/", "/dev/")))
+
+    def news(self) -> list[str]:
+        """Those since the last call."""
+        read, self._read = self._read, set()
+        return sorted(filter(os.path.isfile, read - self._written))
 
 
 def parameters_of(function: Callable[..., Any]) -> dict[str, Any]:
@@ -88,7 +132,7 @@ def _plain(value: Any) -> Any:
     return repr(value)
 
 
-def _load(source: str) -> ModuleType:
+def _load(source: str, reads: _Reads) -> ModuleType:
     sys.path.insert(0, os.getcwd())
     if not source.endswith(".py"):
         return importlib.import_module(source)
@@ -96,6 +140,11 @@ def _load(source: str) -> ModuleType:
     sys.path.insert(0, str(path.parent))
     module = ModuleType(path.stem if path.stem not in sys.modules else f"solver_{path.stem}")
     module.__file__ = str(path)
+    root = next((folder for folder in path.parents if not (folder / "__init__.py").is_file()), path.parent)
+    reads.add_home(root)
+    if root != path.parent:  # a module of a package may import its neighbours by relative or by full names
+        module.__package__ = ".".join(path.parent.relative_to(root).parts)
+        sys.path.insert(1, str(root))
     sys.modules[module.__name__] = module
     # Compiled afresh: Python's cache would miss an edit that keeps the file's size within one second.
     exec(compile(path.read_bytes(), path, "exec"), module.__dict__)
@@ -114,14 +163,22 @@ def _imported(module: ModuleType) -> list[str]:
     ]
 
 
-def _describe(source: str, *functions: str) -> dict[str, Any]:
-    module, found = _load(source), {}
+def _describe(source: str, reads: _Reads, *functions: str) -> dict[str, Any]:
+    module, found = _load(source, reads), {}
     for name in functions:
         with suppress(AttributeError, TypeError):
             function: Any = reduce(getattr, name.split("."), module)
             found[name] = parameters_of(function)
     defined = [name for name, value in vars(module).items() if callable(value) and not name.startswith("_")]
-    return {"functions": found, "defined": defined, "files": _imported(module)}
+    top = module.__name__.partition(".")[0]
+    inside = next(iter(getattr(sys.modules[top], "__path__", ())), None)
+    return {
+        "functions": found,
+        "defined": defined,
+        "files": [*_imported(module), *dict.fromkeys(reads.libraries)],
+        "roots": [os.path.abspath(each) for each in sys.path if os.path.isdir(each) and not _is_installed(each)],
+        "package": inside and [top, os.path.dirname(inside)],
+    }
 
 
 def main(task: str, source: str, *rest: str) -> None:
@@ -131,20 +188,21 @@ def main(task: str, source: str, *rest: str) -> None:
     os.dup2(2, 1)
     faulthandler.enable()
     sys.argv = [source]
+    sys.addaudithook(reads := _Reads())
 
     def send(message: dict[str, Any]) -> None:
         print(json.dumps(message), file=replies, flush=True)
 
     try:
         if task == "describe":
-            return send(_describe(source, *rest))
-        function: Any = reduce(getattr, rest[0].split("."), _load(source))
+            return send(_describe(source, reads, *rest))
+        function: Any = reduce(getattr, rest[0].split("."), _load(source, reads))
     except (Exception, SystemExit) as error:
         return send({"cause": f"could not be loaded: {_described(error)}"})
     send({})
     for line in cases:
         os.write(errors, rest[1].encode())  # what follows it in the error output belongs to this case
-        send(reply(function, *json.loads(line)))
+        send(reply(function, *json.loads(line)) | {"read": reads.news()})
     return None
 
 

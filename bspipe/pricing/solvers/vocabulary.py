@@ -8,6 +8,7 @@ from bspipe.cases.errors import CaseError, Fault, did_you_mean, listed
 from bspipe.cases.keys import Key
 from bspipe.cases.settings import GREEKS, GREEKS_PER_ASSET
 from bspipe.cases.values import parse_value
+from bspipe.models.black_scholes import BLACK_SCHOLES
 from bspipe.pricing.solvers.solver import UserSolver
 from bspipe.pricing.vocabulary import KEYS, SETTING_NAMES
 
@@ -61,18 +62,25 @@ def settle(cases: Batch, solvers: Solvers) -> tuple[Batch, list[Fault]]:
 def offered(solver: UserSolver, cases: Batch) -> Batch:
     """The resolved keys, and those that resolving used up if the function names them. Rates are always continuous."""
     spent = {"day_count", "calendar", *(() if "compounding" in cases.shown else ("zero_curve",))}
-    return cases.replace(**{name: cases.shown[name] for name in spent & {*solver.parameters.names} & {*cases.shown}})
+    named = {name: cases.shown[name] for name in spent & {*solver.parameters.names} & {*cases.shown}}
+    return cases.replace(**named, model=cases.get("model", BLACK_SCHOLES.name))
 
 
 def check_for(solver: UserSolver, cases: Batch) -> Iterator[Fault]:
     if "market_price" in cases:
         yield True, f"solver {solver.name} is asked for prices only: give volatility in place of market_price"
     given = {solver.word(name) for name in offered(solver, cases).values}
-    for word in solver.parameters.required:
-        if word not in given and (word not in KEYS or KEYS[word].default is None):
-            if word in KEYS or word in solver.settings.values():
-                remedy = "set it in the study, or give the parameter a default"
-            else:
-                hint = did_you_mean(word, KEYS)
-                remedy = f"name it as a key is named{hint}, give it a default, or list it under settings and set it"
-            yield True, f"solver {solver.name} has the parameter {word}, which the case does not supply: {remedy}"
+    lacking = [word for word in solver.parameters.required if word not in given]
+    known = [word for word in lacking if word in KEYS or word in solver.settings.values()]
+    if unset := [word for word in known if word not in KEYS or KEYS[word].default is None]:
+        them, defaults = ("it", "the parameter a default") if len(unset) == 1 else ("them", "the parameters defaults")
+        yield True, _not_supplied(solver, unset, f"set {them} in the study, or give {defaults}")
+    for word in (word for word in lacking if word not in known):
+        hint = did_you_mean(word, KEYS)
+        remedy = f"name it as a key is named{hint}, give it a default, or list it under settings and set it"
+        yield True, _not_supplied(solver, [word], remedy)
+
+
+def _not_supplied(solver: UserSolver, words: list[str], remedy: str) -> str:
+    which = f"parameter{'s' * (len(words) > 1)} {listed(words, 'and')}"
+    return f"solver {solver.name} has the {which}, which the case does not supply: {remedy}"

@@ -146,6 +146,7 @@ def test_the_case_comes_resolved_and_in_plain_types(trial, project):
     expected |= {"valuation_date": "2026-01-01", "maturity": 1.0, "volatility": 0.2, "dividend_yield": 0.0}
     expected |= {"rate_curve": {"times": [1.0], "values": [0.05]}, "dividend_times": [0.2], "dividend_amounts": [1.0]}
     expected |= {"dividend_type": "cash", "space_steps": 50, "N": 3, "theta": 0.5, "scheme": "Douglas", "fast": True}
+    expected |= {"model": "black_scholes"}
     assert repr(sorted(seen.items())) == repr(sorted(expected.items()))
 
 
@@ -197,3 +198,27 @@ time.sleep(60)
         sleeper = int(process.stdout.readline())
         process.send_signal(signal.SIGKILL)
     assert has_ended(sleeper)
+
+
+def test_nothing_that_it_returns_is_lost_without_a_word(trial):
+    code = """
+ANSWERS = [{"Price": 1, "Delta": 0.5, "strike": 1, "status": "OK"}, {"price": 2, "stderr": 0.1, "gama": 1},
+           {"price": 3, "status": "inaccurate", "message": "200 sweeps"},
+           {"price": 0, "status": "Error", "message": "no"}]
+def price(strike):
+    return ANSWERS[int(strike) - 1]
+"""
+    rows = trial("python: 'mine.py:price'", strikes(1, 2, 3, 4), code)
+    assert list(rows["status"]) == ["ok", "ok", "inaccurate", "failed"] and rows["delta"][0] == 0.5
+    assert list(rows["message"].fillna("").str.removeprefix("solver mine ")) == [
+        "",
+        "returned gama (did you mean gamma?) and stderr (an error bar is error_estimate), which are not read",
+        'reported the status inaccurate, and says "200 sweeps"',
+        "reported the status error (no)",
+    ]
+
+
+def test_a_crash_names_its_line(trial):
+    code = "import ctypes, pandas\ndef price():\n    ctypes.string_at(0)"
+    message = trial("python: 'mine.py:price'", strikes(1), code)["message"][0]
+    assert "SIGSEGV" in message and message.endswith('mine.py", line 3 in price')
