@@ -161,6 +161,7 @@ def _sort_namesakes(reading: Reading) -> None:
         if name not in later:
             continue
         taken = reading.taken[name]
+        taken.undisputed = namesake.recent
         reading.warnings += [namesake.doubt] if namesake.doubt else []
         if not namesake.rows.any():
             del reading.taken[name]

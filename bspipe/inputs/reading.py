@@ -68,6 +68,7 @@ class Taken:
     """One key's cells. `source` would take them again, once they are settled; `how` says what was done, and why.
 
     They are `exact` if their header is the key's name, `chosen` if the user named it, and otherwise recognised.
+    A later key is `undisputed` in rows that no older table can hold.
     """
 
     cells: Cells
@@ -77,6 +78,7 @@ class Taken:
     exact: bool = False
     chosen: bool = False
     how: list[str] = field(default_factory=list)
+    undisputed: bool = False
 
     @property
     def settled(self) -> bool:

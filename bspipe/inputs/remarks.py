@@ -47,19 +47,26 @@ _UNDERLYINGS = frozenset({"ticker", "underlying", "underlyingsymbol", "underlyin
 def how_taken(reading: Reading) -> list[str]:
     """A sentence for each key that was not simply read under its own name."""
     together: dict[str, list[str]] = {}
+    later = []  # an older table may have a column of its own under such a name
     for name, taken in reading.taken.items():
         stated = reading.sources.get(name) or Source()
         units = [in_words(stated.unit)] if stated.unit and stated.unit != "spot" else []
         how = [*units, *([f"times {stated.scale:.12g}"] if stated.scale else []), *taken.how]
-        if how or not taken.exact or name not in FIRST_KEYS:
+        if how or not taken.exact:
             together.setdefault(", ".join([taken.origin, *how]), []).append(name)
-    return [f"{listed(names, 'and')}: from {origin}" for origin, names in together.items()]
+        elif name not in FIRST_KEYS and not taken.undisputed:
+            later.append(name)
+    sentences = [f"{listed(names, 'and')}: from {origin}" for origin, names in together.items()]
+    return sentences + [f"read as keys, not carried: {', '.join(later)}"] * bool(later)
 
 
 def as_named(reading: Reading, carried: list[str]) -> list[str]:
     """What goes without saying in a table that is in bspipe's own words."""
-    exact = [name for name, taken in reading.taken.items() if taken.exact and not taken.how and name in FIRST_KEYS]
-    exact = [name for name in exact if not reading.taken[name].settled]
+    exact = [
+        name
+        for name, taken in reading.taken.items()
+        if taken.exact and not taken.how and not taken.settled and (name in FIRST_KEYS or taken.undisputed)
+    ]
     defaults = [
         f"{name} is {KEYS[name].default}"
         for name in ("exercise", "dividend_yield")

@@ -31,7 +31,7 @@ def settle_units(reading: Reading) -> None:
     _blank_failed_volatilities(reading)
     bare = {name: _bare(reading, name) for name in names if not reading.taken[name].settled}
     if reading.foreign and _are_packed_dates(packed := bare.get("maturity", np.empty(0))):
-        reading.doubt("maturity", f"{packed[0]:.0f} could be several dates: write them as YYYY-MM-DD or YYYYMMDD")
+        reading.doubt("maturity", f"{packed[0]:.0f} looks like a date: write it as YYYY-MM-DD or YYYYMMDD")
         del bare["maturity"]
     verdicts = {name: _judge(reading, name, numbers) for name, numbers in bare.items() if len(numbers)}
     _compare_columns(reading, verdicts, bare)
@@ -52,8 +52,8 @@ def settle_units(reading: Reading) -> None:
 
 
 def _are_packed_dates(numbers: np.ndarray) -> bool:
-    """Six digits may be a year and a month, or a date that starts or ends with its year."""
-    return bool(len(numbers)) and bool(((numbers >= 1e5) & (numbers < 1e6) & (numbers % 1 == 0)).all())
+    """Six digits may be a year and a month, and six or eight a date that starts with its day or its month."""
+    return bool(len(numbers)) and bool(((numbers >= 1e5) & (numbers < 1e8) & (numbers % 1 == 0)).all())
 
 
 def _is_usual(reading: Reading) -> np.ndarray:

@@ -28,10 +28,14 @@ _DECIDING = ("product", "model", "exercise")
 
 @dataclass
 class Namesake:
-    """`rows` are those that read the column as its key: none, if it is only carried. `doubt` is a warning."""
+    """`rows` are those that read the column as its key: none, if it is only carried. `doubt` is a warning.
+
+    It is `recent` if no table from before the key can hold those rows.
+    """
 
     rows: np.ndarray
     doubt: str | None = None
+    recent: bool = False
 
 
 def namesakes(columns: Mapping[str, Any], elsewhere: Mapping[str, Sequence[Any]], size: int) -> dict[str, Namesake]:
@@ -59,6 +63,7 @@ def namesakes(columns: Mapping[str, Any], elsewhere: Mapping[str, Sequence[Any]]
             found[name] = Namesake(applies)
         else:
             found[name] = _judge(name, Coded(*distinct_values(columns[name])), applies, recent)
+        found[name].recent = bool(recent.any())
     return found
 
 

@@ -50,7 +50,7 @@ def test_later_names_disturb_no_old_table(project, priced, put):
 def test_a_later_key_that_applies_is_read_if_it_is_all_valid(priced, put):
     found = priced("compounding,strike\nannual,100\n,100\n", REST)
     assert found["price"] == [pytest.approx(bspipe.price(**put, compounding="annual").price), PRICE]
-    assert "compounding: from column compounding" in found.said
+    assert "read as keys, not carried: compounding" in found.said
     assert priced("compounding,strike\nannual,100\nodd,100\n", REST)["price"] == [PRICE, PRICE]
     many = bspipe.price_many({"compounding": ["annual", None]}, **put)
     assert many["price"].tolist() == found["price"]

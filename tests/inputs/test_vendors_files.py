@@ -250,7 +250,7 @@ def test_a_missing_value_is_not_a_zero(priced):
         ),
         ("Type,K,IV,S,r,Expiry\nC,95,0.2,100,0.04,Mar26\n", "Expiry"),
         ("Type,K,IV,S,r,T,t\nC,95,0.2,100,0.04,1,0.5\n", "T and t could each be maturity"),
-        ("Type,K,IV,S,r,Expiry\nC,95,0.2,100,0.04,260320\n", "260320 could be several dates"),
+        ("Type,K,IV,S,r,Expiry\nC,95,0.2,100,0.04,260320\n", "260320 looks like a date"),
         ("S K T r sigma type\n100 95 1 0.2 put\n", "line 2 has 5 where the header has 6"),
         ("a,b\n1,2\n", "no header that names a key.*--column strike=HEADER"),
     ],
