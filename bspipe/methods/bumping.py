@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from bspipe.methods.families import Asians
+from bspipe.methods.families import Asians, Options
 from bspipe.methods.problem import Problem
 from bspipe.models.black_scholes import BlackScholes
 from bspipe.models.offers import Volatile
@@ -60,6 +60,21 @@ def vega_and_rho(
     return {"vega": vega, "rho": slope(lambda shift: value(with_rate_moved(cases, shift)), rate)}
 
 
+def rho_beside_zero(value: Moved, price: np.ndarray, cases: Options, fraction: float) -> np.ndarray:
+    """Early exercise begins to pay at a rate of 0, so the price bends sharply there, and no bump may cross it.
+
+    At 0 itself both bumps go to the side on which it does not pay.
+    """
+    step = bump_sizes(cases.model, fraction)[1]
+    if cases.contract.european:
+        return central_difference(value, step)
+    nearest = np.abs(cases.model.rate.range()).min(axis=0)
+    on_zero = nearest < 1e-7
+    step = np.where(on_zero, cases.contract.sign * step, np.minimum(step, 5 * fraction * nearest))
+    near, other = value(step), value(np.where(on_zero, 2 * step, -step))
+    return np.where(on_zero, 4 * near - 3 * price - other, near - other) / (2 * step)
+
+
 def asian_greeks(
     cases: Asians, value: Callable[[Asians], np.ndarray], share: np.ndarray | float
 ) -> dict[str, np.ndarray]:
@@ -79,7 +94,8 @@ def asian_greeks(
 
 def negligible_greeks(cases: Problem[Any, OneAsset]) -> dict[str, np.ndarray]:
     """For each Greek, an error too small to refine for."""
-    amount, spot = 1e-7 * cases.contract.size(cases.model.spot), cases.model.spot
+    spot = cases.model.spot
+    amount = np.maximum(1e-7 * cases.contract.size(spot), cases.tolerance / 10)
     return {"delta": 10 * amount / spot, "gamma": 1e3 * amount / spot**2} | dict.fromkeys(
         ("theta", "vega", "rho"), 3 * amount
     )

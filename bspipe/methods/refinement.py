@@ -10,6 +10,8 @@ from bspipe.numerics.extrapolation import Ladder
 # The solution at one level, for the cases at these positions. Each level halves the mesh width.
 SolveLevel = Callable[[np.ndarray, int], Solution]
 
+_RELATIVE = 3e-4  # the error to which a sensitivity is refined
+
 
 def refine(
     solve: SolveLevel,
@@ -40,6 +42,7 @@ def refine(
     ladders = {name: Ladder(order, extrapolate, smooth, wary) for name in ("price", *floors)}
     active, priced = np.arange(size), np.zeros(size, bool)
     first_accepted = np.broadcast_to(first_accepted, size)
+    margin = 2.5 if wary and not smooth else 1.0  # a free boundary shakes a sensitivity more than the price
     for level in range(levels):
         solution = solve(active, level)
         for name, ladder in ladders.items():
@@ -63,10 +66,10 @@ def refine(
         settled = priced[active].copy()
         for name, floor in floors.items():
             value, error = ladders[name].best()
-            error = error + solution.columns.get(f"{name}_noise", 0.0)
-            for column, values in ((name, value), (f"{name}_error_estimate", error)):
+            noise = solution.columns.get(f"{name}_noise", 0.0)
+            for column, values in ((name, value), (f"{name}_error_estimate", margin * error + noise)):
                 result.columns.setdefault(column, np.full((size, *value.shape[1:]), np.nan))[active] = values
-            good = ~(error > _RELATIVE * np.abs(value) + floor[active]).reshape(len(active), -1).any(axis=1)
+            good = ~(error + noise > _RELATIVE * np.abs(value) + floor[active]).reshape(len(active), -1).any(axis=1)
             settled &= good | (level >= np.minimum(result["level"][active] + extra_levels, levels - 2))
         settled |= np.isnan(solution["price"])  # a finer mesh would only fail more slowly
         if settled.all():
@@ -77,9 +80,6 @@ def refine(
     missed = np.flatnonzero(~priced)
     result.flag(missed, "inaccurate", [_missed(result["error_estimate"][at], tolerance[at]) for at in missed])
     return result
-
-
-_RELATIVE = 2e-4
 
 
 def _missed(error: float, tolerance: float) -> str:

@@ -8,15 +8,22 @@ import numpy as np
 from bspipe.cases.settings import Settings, given_or
 from bspipe.methods import analytic
 from bspipe.methods.analytic.one_asset import closed_form
-from bspipe.methods.bumping import negligible_greeks, vega_and_rho
+from bspipe.methods.bumping import (
+    bump_sizes,
+    central_difference,
+    negligible_greeks,
+    rho_beside_zero,
+    with_rate_moved,
+    with_volatility_moved,
+)
 from bspipe.methods.certain import after_certain_cases
 from bspipe.methods.families import Options, event_schedules
 from bspipe.methods.mesh.driver import MeshProblem, Resolution, solve_on_meshes
 from bspipe.methods.mesh.one_asset import corridor, tables
 from bspipe.methods.mesh.one_asset.choices import with_choices
 from bspipe.methods.mesh.one_asset.domain import PlacedOptions, placed, reach
-from bspipe.methods.mesh.one_asset.grid import make_equation, make_grid
-from bspipe.methods.mesh.one_asset.readout import read_at_spot
+from bspipe.methods.mesh.one_asset.grid import Grid, make_equation, make_grid
+from bspipe.methods.mesh.one_asset.readout import Reading, read_at_spot
 from bspipe.methods.mesh.one_asset.rollback import placed_vanilla, roll_back, with_vanilla_placed
 from bspipe.methods.solution import OK, Solution
 from bspipe.numerics.interpolation import cells
@@ -72,8 +79,7 @@ def _problem(scheme: str, count: int) -> MeshProblem[PlacedOptions]:
 def _solve_once(cases: PlacedOptions, resolution: Resolution, outputs: frozenset[str]) -> Solution:
     grid = make_grid(cases, resolution)
     today = np.zeros(len(cases))
-    live = grid.live_at(cases, today)
-    spots, values = live.spots_at(cases, today), roll_back(cases, grid, resolution)
+    spots, values = grid.live_at(cases, today).spots_at(cases, today), roll_back(cases, grid, resolution)
     found = read_at_spot(cases, spots, values)
     solution = Solution(len(cases), price=found.price, noise=found.noise)
     solution.set(
@@ -84,14 +90,7 @@ def _solve_once(cases: PlacedOptions, resolution: Resolution, outputs: frozenset
         }
     )
     if "greeks" in outputs:
-
-        def price(bumped: PlacedOptions) -> np.ndarray:
-            return read_at_spot(bumped, live.spots_at(bumped, today), roll_back(bumped, grid, resolution)).price
-
-        theta = cases.model.theta(found.price, found.delta, found.gamma)
-        solution.set(delta=found.delta, gamma=found.gamma, theta=np.where(found.exercised, 0.0, theta))
-        # The bumps shrink with the cells, so that their error is extrapolated and estimated with the mesh's.
-        solution.set(**vega_and_rho(price, cases, float(np.clip(2 / resolution.space_steps, 1e-4, 0.1))))
+        solution.set(**_greeks(cases, grid, resolution, found))
     if "max_error" in outputs and (errors := tables.mesh_errors(cases, spots, values)) is not None:
         solution.set(max_error=np.abs(errors[1:-1]).max(axis=0))
     if outputs & {"profile", "surface"}:
@@ -110,6 +109,28 @@ def _solve_once(cases: PlacedOptions, resolution: Resolution, outputs: frozenset
         own = cases if held.contract.window else placed(held, "boundary")
         tables.add_boundary(own, tables.observed(own, make_grid(own, finer), finer), solution)
     return solution
+
+
+def _greeks(cases: PlacedOptions, grid: Grid, resolution: Resolution, found: Reading) -> dict[str, np.ndarray]:
+    today = np.zeros(len(cases))
+
+    def price(bumped: PlacedOptions) -> np.ndarray:
+        spots = grid.live_at(cases, today).spots_at(bumped, today)
+        return read_at_spot(bumped, spots, roll_back(bumped, grid, resolution)).price
+
+    # The bumps shrink with the cells, so that their error is extrapolated and estimated with the mesh's.
+    fraction = float(np.clip(2 / resolution.space_steps, 1e-4, 0.1))
+    greeks = {
+        "delta": found.delta,
+        "gamma": found.gamma,
+        "theta": np.where(found.exercised, 0.0, cases.model.theta(found.price, found.delta, found.gamma)),
+        "vega": central_difference(
+            lambda shift: price(with_volatility_moved(cases, shift)), bump_sizes(cases.model, fraction)[0]
+        ),
+        "rho": rho_beside_zero(lambda shift: price(with_rate_moved(cases, shift)), found.price, cases, fraction),
+    }
+    # Round-off and the domain's ends leave a little that is the same on every level.
+    return greeks | {f"{name}_noise": size / 5 for name, size in negligible_greeks(cases).items()}
 
 
 def _stiffness(cases: PlacedOptions, resolution: Resolution) -> tuple[np.ndarray, np.ndarray]:
