@@ -111,7 +111,7 @@ def test_kills_at_every_stage_lose_nothing(project, put, root):
     assert bspipe.load(project.results, "a")["price"].tolist() == [
         bspipe.price(**put | {"strike": k}).price for k in (90, 100, 110)
     ]
-    assert "3 rows" in (project.results / "report/index.html").read_text()
+    assert "strike 90, 100 or 110" in (project.results / "report/index.html").read_text()
 
 
 NO_LOCKS = """
