@@ -58,10 +58,10 @@ def score_findings(study: StudyView) -> Iterator[Finding]:
         return
     names, missed = score_names(study), found[found["seconds"].isna()]
     if len(missed):
-        told = [
-            f"{study.case_label(row, names) or 'the study'} ({small(row['worst']) if row['worst'] < np.inf else 'no price'})"
-            for _, row in missed[:_MOST_NAMED].iterrows()
-        ]
+        told = []
+        for _, row in missed[:_MOST_NAMED].iterrows():
+            reached = small(row["worst"]) if row["worst"] < np.inf else "no price"
+            told.append(f"{study.case_label(row, names) or 'the study'} ({reached})")
         told += [f"{len(missed) - _MOST_NAMED:,} more"] * (len(missed) > _MOST_NAMED)
         yield Finding(f"The finest level misses {goal} for {listed(told, 'and')}: add a finer one.", "attention")
     series = found["series"] if "series" in found else pd.Series("", found.index)

@@ -42,6 +42,10 @@ class LocalVolatility(LocalVariance):
         return self.surface.uses("time") if isinstance(self.surface, Formula) else len(self.surface.times) > 1
 
     @property
+    def straight_in_time(self) -> bool:
+        return isinstance(self.surface, Table) and self.changes_with_time
+
+    @property
     def rough_today(self) -> bool:
         return (
             isinstance(self.surface, Formula) and self.surface.uses("time") and self.surface.uses("sqrt", "log", "**")

@@ -121,6 +121,11 @@ class LocalVariance(Dynamics):
         return False
 
     @property
+    def straight_in_time(self) -> bool:
+        """Whether the volatility changes with time, and linearly between the times of the schedules."""
+        return False
+
+    @property
     def volatility_today(self) -> np.ndarray:
         return np.sqrt(self.variance(self.spot, 0.01 * self.horizon))
 

@@ -14,7 +14,6 @@ from bspipe.methods.solution import Solution
 from bspipe.models.offers import Characteristic, StochasticVariance
 from bspipe.numerics.interpolation import read
 
-_BUMP = 5e-3
 _INSTANT = 1e-7  # of the maturity
 
 
@@ -61,18 +60,20 @@ def greeks(cases: Sited, mesh: Mesh, values: np.ndarray, found: Reading) -> dict
     speed = frame * model.risky + model.rate.now * (model.spot - model.risky)  # of the spot that a node stands for
     theta = (found.price - read_today(cases, today, earlier).price) / instant - speed * found.delta
 
+    # The bumps shrink with the cells, so that their error is extrapolated and estimated with the mesh's.
+    bump = float(np.clip(1 / mesh.resolution.space_steps, 1e-4, 0.05))
     if isinstance(model, StochasticVariance):
         slope = read(today.spots, _at_initial_variance(cases, mesh, values)[1], model.risky)[0]
         vega = np.where(found.exercised, 0.0, 2 * np.sqrt(model.initial_variance) * slope)
     else:
         vega = central_difference(
-            lambda shift: price(with_volatility_moved(cases, shift)), _BUMP * model.volatility_scale
+            lambda shift: price(with_volatility_moved(cases, shift)), bump * model.volatility_scale
         )
     scales = isinstance(model, Characteristic) and model.dividend_type in ("", "proportional")
     if option.european and not option.barriers and scales:
         rho = option.maturity * (model.spot * found.delta - found.price)  # the rate only moves forward and discount
     else:
-        step = _BUMP * np.minimum(np.minimum(model.detail, 1) / option.maturity, 0.1)
+        step = bump * np.minimum(np.minimum(model.detail, 1) / option.maturity, 0.1)
         rho = central_difference(lambda shift: price(with_rate_moved(cases, shift)), step)
     theta = np.where(found.exercised, 0.0, theta)
     return {"delta": found.delta, "gamma": found.gamma, "theta": theta, "vega": vega, "rho": rho}

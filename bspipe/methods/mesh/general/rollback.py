@@ -152,7 +152,7 @@ def advance(
     assert isinstance(model, LocalVariance)
     if model.rough_today and scheme.graded:
         scheme = EasedScheme(scheme.name, True, scheme.implicit_weight)
-    variance = variance_field(cases, mesh.spots, start)
+    variance = variance_field(cases, mesh.spots, start, end)
     field = variance if model.changes_with_time or cases.site.moving else variance(0 * start[None])[0]
     return march_line(values[..., 0], layers, field, scheme, start - end, counts, watch)[..., None]
 
@@ -164,7 +164,7 @@ def rates(cases: Sited, time: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return rate, (lag(model) if cases.site.moving else rate - model.dividend_yield.at(time)) - model.compensation
 
 
-def variance_field(cases: Sited, spots: np.ndarray, start: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+def variance_field(cases: Sited, spots: np.ndarray, start: np.ndarray, end: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
     """The ends' values are given, so they need none: at a spot of 0 it may well be infinite."""
     model = cases.model
     assert isinstance(model, LocalVariance)
@@ -176,7 +176,11 @@ def variance_field(cases: Sited, spots: np.ndarray, start: np.ndarray) -> Callab
         )
         return found
 
-    return variance
+    if cases.site.moving or not model.straight_in_time:
+        return variance
+    first, last = np.sqrt(variance(np.array([0 * start, start - end])))
+    slope = (last - first) / (start - end)
+    return lambda elapsed: np.square(first + slope * elapsed[:, None])
 
 
 def _bounds(

@@ -75,9 +75,8 @@ def _with_choices(cases: General) -> General:
     cases = replace(cases, settings=replace(cases.settings, scheme=""))
     if given.space_steps is not None:
         half = given.space_steps // 2
-        return cases.with_defaults(
-            Settings(variance_steps=np.maximum(half + half % 2, 8) if given.extrapolate else np.maximum(half, 4))
-        )
+        steps = np.maximum(half + half % 2, 8) if given.extrapolate else np.maximum(half, 4)
+        return cases.with_defaults(Settings(variance_steps=steps))
     if given.variance_steps is not None:
         return cases.with_defaults(Settings(space_steps=2 * given.variance_steps))
     return cases
@@ -95,23 +94,22 @@ def _problem(plane: bool, hurry: int, count: int) -> MeshProblem[Sited]:
         None if plane else _stiffness,
         _first_accepted,
         3 if plane else 4,
+        wary=True,
     )
 
 
 def _solve_once(cases: Sited, resolution: Resolution, outputs: frozenset[str]) -> Solution:
     steps = resolution.space_steps
     nodes = steps * (steps * cases.variance_share if _on_a_plane(cases) else 1)
-    if len(cases) > 1 and _on_a_plane(cases) and nodes * len(cases) > _NODES_AT_ONCE:
+    large = _on_a_plane(cases) and nodes * len(cases) > _NODES_AT_ONCE
+    remeshed = cases.contract.window and outputs - {"greeks", "max_error"}  # a table's barriers are on other nodes
+    if len(cases) > 1 and (large or remeshed):
         return Solution.joined([_solve_once(case, resolution, outputs) for case in cases.each()])
     if len(cases) > 1 and cases.contract.window and len(parts := list(_alike_in_windows(cases, resolution))) > 1:
         solution = Solution(len(cases))
         for index, alike in parts:
             solution.absorb(index, _solve_once(alike, resolution, outputs))
         return solution
-    if (
-        len(cases) > 1 and cases.contract.window and outputs - {"greeks", "max_error"}
-    ):  # tables have meshes of their own
-        return Solution.joined([_solve_once(case, resolution, outputs) for case in cases.each()])
     mesh = Mesh(cases, resolution)
     values = roll_back(cases, mesh)
     found = read_today(cases, mesh.today(cases), values)
@@ -128,9 +126,8 @@ def _alike_in_windows(cases: Sited, resolution: Resolution) -> Iterator[tuple[np
     assert cases.contract.barriers
     times = breakpoints(cases.contract.maturity, *event_schedules(cases))[0]
     below, above = hits(cases, cases.spots(resolution.space_steps, resolution.space_base))
-    return cases.split(
-        below.sum(axis=0), above.sum(axis=0), *cases.contract.barriers.live_at((times[1:] + times[:-1]) / 2)
-    )
+    live = cases.contract.barriers.live_at((times[1:] + times[:-1]) / 2)
+    return cases.split(below.sum(axis=0), above.sum(axis=0), *live)
 
 
 def _flag_long_steps(cases: Sited, resolution: Resolution, solution: Solution) -> None:
@@ -153,7 +150,7 @@ def _stiffness(cases: Sited, resolution: Resolution) -> tuple[np.ndarray, np.nda
     spots, found = cases.spots(resolution.space_steps, resolution.space_base), []
     for start, end in pairwise(times):
         rate, growth = rates(cases, (start + end) / 2)
-        variance = variance_field(cases, spots, start)(np.linspace(0, start - end, 17)).max(axis=0)
+        variance = variance_field(cases, spots, start, end)(np.linspace(0, start - end, 17)).max(axis=0)
         found.append(stiffness(differences(spots, variance * spots**2 / 2, growth * spots, rate, "fitted")))
     return -np.diff(times, axis=0), np.array(found)
 
