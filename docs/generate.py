@@ -27,16 +27,20 @@ CONTRACTS: dict[str, dict[str, Any]] = {
     "European": _PUT,
     "European, curves": _PUT | {"rate": None, "rate_curve": "0.5: 0.02; 1: 0.05"},
     "European, proportional dividends": _PUT | _CASH | {"dividend_type": "proportional"},
+    "European, escrowed dividends": _PUT | _CASH | {"dividend_type": "escrowed"},
     "European, cash dividends": _PUT | _CASH,
     "American": _PUT | _AMERICAN,
     "American, two boundaries": _PUT | _AMERICAN | {"rate": -0.01, "dividend_yield": -0.03},
     "American, dividends or curves": _PUT | _AMERICAN | _CASH,
     "American call, dividends but no yield": _PUT | _AMERICAN | _CASH | {"kind": "call"},
+    "American, from a later date": _PUT | _AMERICAN | {"exercise_start": 0.5},
     "Bermudan": _PUT | _BERMUDAN,
-    "Digital": _PUT | {"product": "digital"},
-    "Digital, early exercise": _PUT | _AMERICAN | {"product": "digital", "strike": 90},
-    "Barrier": _BARRIER,
-    "Barrier, discrete checks, dividends or curves": _BARRIER | {"monitoring_times": [0.5]},
+    "Digital or gap": _PUT | {"product": "digital"},
+    "Digital, American": _PUT | _AMERICAN | {"product": "digital", "strike": 90},
+    "Barrier or touch": _BARRIER,
+    "One barrier, in a window at the start or the end": _BARRIER | {"barrier_to": 0.5},
+    "Barrier or touch, other windows, dividends or curves": _BARRIER | {"barrier_from": 0.2, "barrier_to": 0.7},
+    "Barrier or touch, checked on dates": _BARRIER | {"monitoring_times": [0.5]},
     "Barrier, early exercise": _BARRIER | _AMERICAN,
     "Asian, geometric": _PUT | {"product": "asian", "average": "geometric"},
     "Asian, arithmetic": _PUT | {"product": "asian"},
@@ -68,14 +72,22 @@ def _key_row(key: Key) -> list[str]:
     return [f"`{key.name}`", values, default, key.meaning]
 
 
+def _products(key: Key) -> str:
+    owners = [name for name in PRODUCTS if key.name in keys_of(name)]
+    others = [name for name in PRODUCTS if name not in owners]
+    return "all" if not others else f"all but {', '.join(others)}" if len(others) < len(owners) else ", ".join(owners)
+
+
 def keys() -> str:
-    groups: dict[str, list[Key]] = {}
+    terms = {key.name for product in PRODUCTS.values() for key in product.keys}
+    groups: dict[str, list[list[str]]] = {"The contract": [], "The market": []}
     for key in KEYS.values():
         if key.name not in SETTING_NAMES:
-            owners = [name for name in PRODUCTS if key.name in keys_of(name)]
-            groups.setdefault("Every product" if len(owners) == len(PRODUCTS) else ", ".join(owners), []).append(key)
-    headings = ["key", "values", "default", "meaning"]
-    parts = [f"### {name}\n\n{_table(headings, list(map(_key_row, own)))}" for name, own in groups.items()]
+            name, *rest = _key_row(key)
+            part = "The contract" if key.name in terms or key.name == "product" else "The market"
+            groups[part].append([name, _products(key), *rest])
+    headings = ["key", "products", "values", "default", "meaning"]
+    parts = [f"### {name}\n\n{_table(headings, rows)}" for name, rows in groups.items()]
     takers = [dict.fromkeys(solver.method for solver in SOLVERS if key.name in solver.settings) for key in SETTINGS]
     rows = [
         [*_key_row(KEYS[key.name])[:2], ", ".join(names) or "all", key.meaning]
