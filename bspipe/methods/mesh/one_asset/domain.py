@@ -57,9 +57,9 @@ def placed(cases: Options, focus: Focus = "price") -> PlacedOptions:
         low, high, centre, width = _tightened(cases, focus, far, (low, high, centre, width))
     if model.dividend_type:
         low, high, width = _after_dividends(cases, focus, spread, (low, high, width), start)
-        if option.plain and focus == "price" and settings.coordinates in ("log", "heat"):
+        if cases.refines and option.plain and focus == "price" and settings.coordinates in ("log", "heat"):
             low, high = _short_of_worthless(cases, far, spot, strike, low, high)
-            if option.american and cases.refines:
+            if option.american:
                 # As with no dividends, the fine part leans towards the exercise boundary.
                 centre, width = centre + 0.3 * option.sign * np.minimum(deviation, _WIDEST_FINE_PART), 0.65 * width
     if option.barriers:
