@@ -10,17 +10,15 @@ from bspipe.methods.bumping import at_spot, central_difference, with_rate_moved,
 from bspipe.methods.certain import after_certain_cases
 from bspipe.methods.families import event_schedules, exercises_early
 from bspipe.methods.monte_carlo.estimation import Price, simulate_cases
+from bspipe.methods.monte_carlo.one_asset import spot_bump, stopping_of
 from bspipe.methods.monte_carlo.sampling import Stream
 from bspipe.methods.monte_carlo.simulation import (
-    EXERCISE_STEPS,
-    Chance,
     Outcome,
     Simulation,
     bridge_survival,
-    early_dates,
+    exercise_steps,
     on_schedule,
     path_times,
-    polynomials,
 )
 from bspipe.methods.monte_carlo.stepping import Paths, Stepper
 from bspipe.methods.problem import Problem
@@ -54,9 +52,7 @@ def solve(cases: General, outputs: frozenset[str]) -> Solution:
 
 def _solve_one(case: General, outputs: frozenset[str]) -> Solution:
     stepped = _piloted(case)
-    solution = simulate_cases(
-        stepped, outputs, _simulation, _greeks, lambda own: own.contract.payoff(own.model.spot) * own.contract.open_now
-    )
+    solution = simulate_cases(stepped, outputs, _simulation, _greeks)
     if case.refines and stepped.bias >= case.tolerance[0]:
         solution.notes.clear()
         cause = f"the time steps may bias the price by {stepped.bias:.1e}"
@@ -68,7 +64,8 @@ def _piloted(case: General) -> Stepped:
     """The steps, if they are not given, are the fewest whose bias is a small share of the tolerance."""
     option, settings = case.contract, case.settings
     exact = case.model.steps_exactly and not option.watched
-    steps = first(settings.time_steps, EXERCISE_STEPS if option.american else 1 if exact else _FIRST_STEPS)
+    usual = exercise_steps(*event_schedules(case)) if option.american else 1 if exact else _FIRST_STEPS
+    steps = first(settings.time_steps, usual)
     stepped = Stepped(option, case.model, settings, case.tolerance, steps)
     if exact:
         return stepped
@@ -119,44 +116,33 @@ def _times(case: Stepped) -> np.ndarray:
 def _simulation(case: Stepped) -> Simulation:
     option, model, times = case.contract, case.model, _times(case)
     stepper = Stepper(model, times, case.lead)
-    dates = early_dates(case, times) if exercises_early(case)[0] else np.arange(0)
-    dates = dates[option.open_before(times[dates, None] + 2 * SAME_TIME)[:, 0]]
     level = option.strike if option.strike[0] > 0 else model.spot
-
-    def chance(k: int, paths: Paths) -> Chance:
-        spots, state = (paths.jumped if option.american and option.sign > 0 else paths.paid)[k], paths.states[k]
-
-        def features(index: np.ndarray) -> np.ndarray:
-            variables = [np.tanh(np.log(spots[index] / level + 1e-300) / 2)]
-            variables += [] if state is None else [np.sqrt(state[index])]
-            return polynomials(variables, 6 - len(variables)) * (1 + spots[index] / level)
-
-        return Chance(stepper.discounts[k + 1] * option.payoff(spots), features)
 
     def simulate(normals: np.ndarray) -> Outcome:
         paths = stepper(*stepper.shocks(normals))
-        return Outcome(_cash(case, stepper, paths), [paths.martingale - 1], [chance(k, paths) for k in dates.tolist()])
+        return Outcome(_cash(case, stepper, paths), [paths.martingale - 1])
 
     spread = np.abs(option.gain(option.strike)) + abs(option.asset) * level * np.minimum(model.deviation, 1) / 3
     rebate = option.barriers.largest_rebate[0] if option.barriers else 0.0
-    return Simulation(times, stepper.factors, simulate, spread[0] + rebate, case.bias, option.least[0])
+    stopping = None
+    if exercises_early(case)[0]:
+        stopping = stopping_of(case, times, stepper.discounts[1:], stepper.start, stepper.factors, stepper.step)
+    return Simulation(times, stepper.factors, simulate, spread[0] + rebate, case.bias, option.least[0], stopping)
 
 
-def _greeks(case: Stepped, value: Price[Stepped]) -> dict[str, np.ndarray]:
+def _greeks(case: Stepped, value: Price[Stepped], size: float) -> dict[str, np.ndarray]:
     """On the same random numbers. Theta lengthens and shortens the first step."""
     option, model = case.contract, case.model
-    lower, upper = option.walls(0 * model.spot)
-    step = model.spot * np.clip(0.1 * model.detail, 1e-4, 0.05)
-    step = np.minimum(step, 0.9 * np.minimum(model.spot - lower, upper - model.spot))
-    low, middle, high = (value(at_spot(case, model.spot + way * step)) for way in (-1, 0, 1))
-    lead = np.minimum(_times(case)[0] / 2, 0.05 * option.maturity)
-    rate = 3e-2 * np.minimum(np.minimum(model.detail, 1) / option.maturity, 0.1)
+    step = size * spot_bump(case, model.detail)
+    low, middle, high = value(at_spot(case, model.spot - step)), value(case), value(at_spot(case, model.spot + step))
+    lead = size * np.minimum(0.35 * _times(case)[0], 0.05 * option.maturity)
+    rate = size * 3e-2 * np.minimum(np.minimum(model.detail, 1) / option.maturity, 0.1)
     return {
         "delta": (high - low) / (2 * step),
         "gamma": (high - 2 * middle + low) / step**2,
         "theta": central_difference(lambda shift: value(replace(case, lead=-float(shift[0]))), lead),
         "vega": central_difference(
-            lambda shift: value(with_volatility_moved(case, shift)), 3e-2 * model.volatility_scale
+            lambda shift: value(with_volatility_moved(case, shift)), size * 3e-2 * model.volatility_scale
         ),
         "rho": central_difference(lambda shift: value(with_rate_moved(case, shift)), rate),
     }

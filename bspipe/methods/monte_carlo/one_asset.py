@@ -1,29 +1,32 @@
 """Vanilla, digital and barrier options by simulation, in exact lognormal steps."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from bspipe.contracts.option import Barriers
+from bspipe.contracts.option import Barriers, Option
 from bspipe.methods.bumping import at_spot, vega_and_rho
 from bspipe.methods.certain import after_certain_cases
 from bspipe.methods.families import Options, event_schedules, exercises_early
 from bspipe.methods.monte_carlo.estimation import Price, simulate_cases
 from bspipe.methods.monte_carlo.simulation import (
-    EXERCISE_STEPS,
-    Chance,
     Outcome,
+    Position,
     Simulation,
+    Stopping,
     bridge_survival,
-    early_dates,
+    exercise_dates,
+    exercise_steps,
+    on_any,
     on_schedule,
     path_times,
-    polynomials,
     running_sum,
 )
 from bspipe.methods.problem import Problem
 from bspipe.methods.solution import Solution
 from bspipe.models.black_scholes import BlackScholes
+from bspipe.models.one_asset import OneAsset
 from bspipe.numerics.black import black
 from bspipe.numerics.timeline import SAME_TIME
 
@@ -32,27 +35,47 @@ _REBATE_STEPS = 64  # the bridge tells whether a barrier was hit within a step, 
 
 @after_certain_cases
 def solve(cases: Options, outputs: frozenset[str]) -> Solution:
-    return simulate_cases(
-        cases,
-        outputs,
-        _simulation,
-        bumped_greeks,
-        lambda case: case.contract.payoff(case.model.spot) * case.contract.open_now,
-    )
+    return simulate_cases(cases, outputs, _simulation, _greeks)
 
 
-def bumped_greeks(case: Options, value: Price[Options]) -> dict[str, np.ndarray]:
+def spot_bump(case: Problem[Option, OneAsset], deviation: np.ndarray) -> np.ndarray:
+    """Twice this stays inside the barriers."""
+    spot = case.model.spot
+    lower, upper = case.contract.walls(0 * spot)
+    return np.minimum(spot * np.clip(0.1 * deviation, 1e-4, 0.05), 0.45 * np.minimum(spot - lower, upper - spot))
+
+
+def _greeks(case: Options, value: Price[Options], size: float) -> dict[str, np.ndarray]:
     """On the same random numbers."""
     option, model = case.contract, case.model
-    step = model.spot * np.clip(0.1 * model.deviation, 1e-4, 0.05)
-    lower, upper = option.walls(0 * step)
-    step = np.minimum(step, 0.9 * np.minimum(model.spot - lower, upper - model.spot))
-    low, middle, high = (value(at_spot(case, model.spot + way * step)) for way in (-1, 0, 1))
+    step = size * np.minimum(spot_bump(case, model.deviation), 0.1 * model.risky)
+    low, middle, high = value(at_spot(case, model.spot - step)), value(case), value(at_spot(case, model.spot + step))
     delta, gamma = (high - low) / (2 * step), (high - 2 * middle + low) / step**2
     exercised = option.open_now & (middle == option.payoff(model.spot))
     theta = np.where(exercised, 0.0, model.theta(middle, delta, gamma))
-    greeks = vega_and_rho(value, case, 3e-2)
-    return {"delta": delta, "gamma": gamma, "theta": theta, **greeks}
+    return {"delta": delta, "gamma": gamma, "theta": theta, **vega_and_rho(value, case, 3e-2 * size)}
+
+
+def stopping_of(
+    case: Problem[Option, OneAsset],
+    times: np.ndarray,
+    discounts: np.ndarray,
+    start: np.ndarray,
+    factors: int,
+    step: Callable[[int, np.ndarray, np.ndarray], np.ndarray],
+) -> Stopping:
+    """For a plain option whose state is the spot just before any dividend, just after, and any variance."""
+    option, spot = case.contract, case.model.spot
+    ahead = option.open_before(times[:, None])[:, 0] & option.american
+
+    def look(k: int, state: np.ndarray) -> Position:
+        lead = discounts[k] * option.gain(state[1])
+        gain = np.maximum(lead, discounts[k] * option.payoff(state[0]) if ahead[k] else 0.0)
+        return Position(np.vstack([np.log(state[1] / spot + 0.01), np.sqrt(state[2:])]), lead, gain)
+
+    dates = exercise_dates(case, times) & option.open_before(times[:, None] + 2 * SAME_TIME)[:, 0]
+    dates[-1], now = True, float((option.payoff(spot) * option.open_now)[0])
+    return Stopping(start, factors, step, look, dates, on_any(times, event_schedules(case)), option.american, now)
 
 
 class Walk:
@@ -85,50 +108,51 @@ class Walk:
             before[k + 1 :] = after[k + 1 :] = free[k + 1 :] * (after[k] / free[k])
         return before, after, free[-1]
 
+    def step(self, k: int, spots: np.ndarray, normals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The same two at the k-th time, from the spots after the time before."""
+        model, now = self.case.model, self.times[k : k + 1]
+        growth = np.exp(self.drifts[k] + np.sqrt(self.variances[k]) * normals[0])
+        if model.escrowed:
+            after = (spots - model.escrow(self.times[k - 1 : k] if k else 0 * now)) * growth + model.escrow(now)
+            return after + model.paid_at(now).sum(axis=1), after
+        before = spots * growth
+        return before, np.maximum(model.ex_dividend(before, now), 0.0) if self.pays[k] else before
+
 
 def _simulation(case: Options) -> Simulation:
     option, model = case.contract, case.model
     barriers = option.barriers
     rebate = barriers.largest_rebate[0] if barriers else 0.0
     timed_rebate = option.watched and not (option.knocks_in or option.watched.deferred) and rebate > 0
-    steps = EXERCISE_STEPS if option.american else _REBATE_STEPS if timed_rebate else 1
+    early, events = exercises_early(case)[0], event_schedules(case)
+    steps = exercise_steps(*events) if early and option.american else _REBATE_STEPS if timed_rebate else 1
     if timed_rebate and barriers and barriers.lower_rebate[0] != barriers.upper_rebate[0] and barriers.has_lower:
         # Steps so short that a path hardly reaches both barriers in one.
         steps = int(np.clip(25 * (model.deviation / np.log(barriers.upper / barriers.lower))[0] ** 2, steps, 4096))
-    times = path_times(case, steps, *event_schedules(case))
+    times = path_times(case, steps, *events)
     walk, deviation = Walk(case, times), model.deviation
     forward, discounts = model.risky * walk.growth[-1], walk.discounts[1:]
-    dates = early_dates(case, times) if exercises_early(case)[0] else np.arange(0)
-    dates = dates[option.open_before(times[dates, None] + 2 * SAME_TIME)[:, 0]]
-    plain = not option.barriers and not len(dates) and (model.escrowed or not model.pays_dividends[0])
+    plain = not option.barriers and (model.escrowed or not model.pays_dividends[0])
     vanilla = black(option.sign, forward, option.strike, deviation)
     level = option.strike if option.strike[0] > 0 else model.spot
 
-    def chance(k: int, spots: np.ndarray) -> Chance:
-        gain = discounts[k] * option.payoff(spots)
-        return Chance(
-            gain,
-            lambda paths: (
-                polynomials([np.tanh(np.log(spots[paths] / level + 1e-300) / 2)], 5) * (1 + spots[paths] / level)
-            ),
-        )
+    def step(k: int, state: np.ndarray, normals: np.ndarray) -> np.ndarray:
+        return np.array(walk.step(k, state[1], normals))
 
     def simulate(normals: np.ndarray) -> Outcome:
         before, after, free = walk(normals)
         cash = discounts[-1] * option.payoff(after[-1])
-        if option.american and option.open_before(option.maturity)[0]:
-            cash = np.maximum(cash, discounts[-1] * option.payoff(before[-1]))
         if barriers:
             cash = _with_barriers(case, barriers, walk, before, after, cash)
         controls = [free - forward]
         if not plain:
             controls.append(np.maximum(option.sign * (free - option.strike), 0.0) - vanilla)
-        seen = before if option.american and option.sign > 0 else after
-        return Outcome(cash, controls, [chance(k, seen[k]) for k in dates.tolist()])
+        return Outcome(cash, controls)
 
     spread = (np.abs(option.gain(option.strike)) + abs(option.asset) * level * np.minimum(deviation, 1) / 3)[0]
     bias = rebate * np.abs(np.diff(walk.discounts)).max() / 4 if timed_rebate else 0.0
-    return Simulation(times, 1, simulate, spread + rebate, bias, option.least[0])
+    stopping = stopping_of(case, times, discounts, np.repeat(model.spot, 2), 1, step) if early else None
+    return Simulation(times, 1, simulate, spread + rebate, bias, option.least[0], stopping)
 
 
 def _with_barriers(

@@ -1,7 +1,7 @@
 """What a product gives the simulation, and the pieces that products build it from."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,20 +10,51 @@ from bspipe.cases.settings import first
 from bspipe.methods.problem import Problem
 from bspipe.numerics.timeline import SAME_TIME, breakpoints
 
-EXERCISE_STEPS = 50  # an American option's exercise dates, unless time_steps says otherwise
+_EXERCISE_STEPS = 48
+_RARE = 30  # paths of a kind, below which the sample's variance means little
 
 
 @dataclass(frozen=True)
-class Chance:
-    """One date of early exercise: the discounted `gain[path]`, and `features(paths)[feature, path]` to regress on.
+class Position:
+    """What paths show at one date, in today's money. Exercise pays the `gain`; `lead` is that before its floor at 0.
 
-    `alive` is the chance that the option still exists, and `paid` what it has paid so far.
+    The value of holding on is fitted to `variables[variable, path]`, apart in each of the `regimes`. `alive` is the chance
+    that the option still exists, and `paid` what it has paid so far.
     """
 
+    variables: np.ndarray
+    lead: np.ndarray
     gain: np.ndarray
-    features: Callable[[np.ndarray], np.ndarray]
     alive: np.ndarray | float = 1.0
     paid: np.ndarray | float = 0.0
+    regime: np.ndarray | int = 0
+    regimes: int = 1
+
+    @property
+    def taken(self) -> np.ndarray:
+        return self.paid + self.alive * self.gain
+
+
+@dataclass(frozen=True)
+class Stopping:
+    """A contract with early exercise, step by step, so that paths can branch. States are `[entry, path]`.
+
+    `step(k, state, normals[factor, path])` gives the state at the k-th time, and `look(k, state)` what it shows. The
+    holder may exercise on the `dates`, which stand for `any_time` between them too if that is set; `events` are the
+    times that matter in themselves. Exercise today pays `now`.
+    """
+
+    start: np.ndarray
+    factors: int
+    step: Callable[[int, np.ndarray, np.ndarray], np.ndarray]
+    look: Callable[[int, np.ndarray], Position]
+    dates: np.ndarray
+    events: np.ndarray
+    any_time: bool
+    now: float
+
+    def starts(self, paths: int) -> np.ndarray:
+        return np.repeat(self.start[:, None], paths, axis=1)
 
 
 @dataclass(frozen=True)
@@ -32,7 +63,6 @@ class Outcome:
 
     cash: np.ndarray
     controls: list[np.ndarray]
-    chances: list[Chance] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -45,6 +75,16 @@ class Simulation:
     spread: float
     bias: float = 0.0
     least: float = 0.0  # that the price can be
+    stopping: Stopping | None = None  # where exercise before maturity may pay
+
+    def unseen(self, paying: int, paths: int) -> float:
+        """The rule of three, for an outcome that was hardly seen."""
+        return 3 * self.spread / paths if min(paying, paths - paying) < _RARE else 0.0
+
+
+def exercise_steps(*schedules: np.ndarray) -> int:
+    """For American exercise, unless time_steps says otherwise: several between one event and the next."""
+    return max(_EXERCISE_STEPS, 4 * sum(int(np.isfinite(schedule).sum()) for schedule in schedules))
 
 
 def path_times(case: Problem[Any, Any], steps: int, *schedules: np.ndarray) -> np.ndarray:
@@ -60,11 +100,15 @@ def on_schedule(times: np.ndarray, schedule: np.ndarray) -> np.ndarray:
     return np.searchsorted(known, times + SAME_TIME) - np.searchsorted(known, times - SAME_TIME)
 
 
-def early_dates(case: Problem[Any, Any], times: np.ndarray) -> np.ndarray:
-    """The steps before the last at which the holder may exercise."""
-    if case.contract.exercise == "bermudan":
-        return np.flatnonzero(on_schedule(times[:-1], case.contract.exercise_times[0]))
-    return np.arange(len(times) - 1 if case.contract.american else 0)
+def on_any(times: np.ndarray, schedules: list[np.ndarray]) -> np.ndarray:
+    return on_schedule(times, np.hstack([np.empty((1, 0)), *schedules])) > 0
+
+
+def exercise_dates(case: Problem[Any, Any], times: np.ndarray) -> np.ndarray:
+    """At which of the times the holder may exercise."""
+    dates = (on_schedule(times, case.contract.exercise_times[0]) > 0) | case.contract.american
+    dates[-1] = True
+    return dates
 
 
 def bridge_survival(
@@ -87,15 +131,6 @@ def bridge_survival(
         chance += np.exp(rate * shift * (shift + end - start))
         chance -= np.exp(rate * (shift + start - lower) * (shift + end - lower))
     return np.where(inside, np.clip(chance, 0, 1), 0.0)
-
-
-def polynomials(variables: list[np.ndarray], degree: int) -> np.ndarray:
-    """Every product of the variables up to a degree."""
-    terms = level = [(0, np.ones(len(variables[0])))]
-    for _ in range(degree):
-        level = [(k, term * variables[k]) for first, term in level for k in range(first, len(variables))]
-        terms = terms + level
-    return np.array([term for _, term in terms])
 
 
 def running_sum(steps: np.ndarray) -> np.ndarray:

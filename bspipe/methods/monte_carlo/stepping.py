@@ -5,20 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from bspipe.methods.monte_carlo.simulation import on_schedule
-from bspipe.models.offers import Dynamics
+from bspipe.models.offers import Dynamics, StochasticVariance
 
 
 @dataclass(frozen=True)
 class Paths:
     """`[step, path]`: the spot once it has `diffused`, `jumped` and `paid` any dividend, and the `variance` of the
-    diffusion over the step. `states` are the model's own. `martingale[path]` has mean 1.
+    diffusion over the step. `martingale[path]` has mean 1.
     """
 
     diffused: np.ndarray
     jumped: np.ndarray
     paid: np.ndarray
     variance: np.ndarray
-    states: list[np.ndarray | None]
     martingale: np.ndarray
 
 
@@ -30,6 +29,7 @@ class Stepper:
         later = times[:, None]
         self.discounts = np.concatenate([[1.0], model.discount(later)[:, 0] * np.exp(-model.rate.now * lead)])
         self.growth = np.diff(model.grown(later)[:, 0], prepend=-lead * (model.rate.now - model.dividend_yield.now))
+        self.compensation = model.compensation[0] * np.diff(self.clock)
         self.pays = on_schedule(times, model.dividend_times[0]) > 0
         self.factors = model.noises + (model.jumping.noises if model.jumping else 0)
 
@@ -42,16 +42,30 @@ class Stepper:
         return normals[:, : model.noises], jumps
 
     def __call__(self, normals: np.ndarray, jumps: np.ndarray) -> Paths:
-        model, compensation = self.model, self.model.compensation[0] * np.diff(self.clock)
         diffused, jumped, paid, variance = np.empty((4, *jumps.shape))
-        spots, state, states, total = np.full(jumps.shape[1], model.spot[0]), None, [], jumps.sum(axis=0)
+        spots, state, total = np.full(jumps.shape[1], self.model.spot[0]), None, jumps.sum(axis=0)
         for k in range(len(self.times)):
-            moved, variance[k], state = model.step(spots, state, self.clock[k], self.clock[k + 1], normals[k])
-            diffused[k] = spots = spots * np.exp(moved + (self.growth[k] - compensation[k]))
-            jumped[k] = spots = spots * np.exp(jumps[k]) if model.jumping else spots
-            paid[k] = spots = (
-                np.maximum(model.ex_dividend(spots, self.times[k : k + 1]), 0.0) if self.pays[k] else spots
-            )
-            total += moved
-            states.append(state)
-        return Paths(diffused, jumped, paid, variance, states, np.exp(total - compensation.sum()))
+            moved, variance[k], state = self.model.step(spots, state, self.clock[k], self.clock[k + 1], normals[k])
+            diffused[k], jumped[k], paid[k] = self._spots(k, spots, moved, jumps[k])
+            spots, total = paid[k], total + moved
+        return Paths(diffused, jumped, paid, variance, np.exp(total - self.compensation.sum()))
+
+    def _spots(self, k: int, spots: np.ndarray, moved: np.ndarray, jumps: np.ndarray | float) -> list[np.ndarray]:
+        diffused = spots * np.exp(moved + (self.growth[k] - self.compensation[k]))
+        jumped = diffused * np.exp(jumps) if self.model.jumping else diffused
+        paid = np.maximum(self.model.ex_dividend(jumped, self.times[k : k + 1]), 0.0) if self.pays[k] else jumped
+        return [diffused, jumped, paid]
+
+    @property
+    def start(self) -> np.ndarray:
+        """A state for `step`: the spot before and after any dividend, and the variance if that moves."""
+        model = self.model
+        return np.hstack(
+            [model.spot, model.spot, model.initial_variance if isinstance(model, StochasticVariance) else []]
+        )
+
+    def step(self, k: int, state: np.ndarray, normals: np.ndarray) -> np.ndarray:
+        model, (start, end) = self.model, self.clock[k : k + 2]
+        moved, _, own = model.step(state[1], state[2] if len(state) > 2 else None, start, end, normals[: model.noises])
+        jumps = model.jumping.draw(end - start, normals[model.noises :]) if model.jumping else 0.0
+        return np.array(self._spots(k, state[1], moved, jumps)[1:] + ([] if own is None else [own]))
