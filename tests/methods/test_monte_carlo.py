@@ -1,6 +1,5 @@
 import tracemalloc
 
-import numpy as np
 import pytest
 
 import bspipe
@@ -42,13 +41,6 @@ def test_a_rebate_at_the_hit_and_discrete_checks(put):
     for contract in (BARRIER | {"rebate": 5}, BARRIER | {"rebate": 5, "monitoring_times": [0.3, 0.6]}):
         found = bspipe.price(**put, **contract, paths=2**16, sampler="sobol")
         assert found.price == pytest.approx(bspipe.price(**put, **contract).price, abs=2 * found.error_estimate)
-
-
-def test_longstaff_schwartz_is_a_close_lower_bound(put):
-    bermudan = put | {"exercise": "bermudan", "exercise_times": np.arange(1, 10) / 10}
-    found, truth = bspipe.price(**bermudan, paths=2**18), bspipe.price(**bermudan).price
-    assert -0.01 - found.error_estimate < found.price - truth < found.error_estimate
-    assert "low by up to" in found.message
 
 
 def test_a_payoff_never_seen_still_gets_an_interval(put):

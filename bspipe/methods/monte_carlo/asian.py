@@ -8,7 +8,7 @@ from bspipe.methods.averages import follows_the_spot
 from bspipe.methods.bumping import asian_greeks, vega_and_rho
 from bspipe.methods.families import Asians, averaging_of
 from bspipe.methods.monte_carlo.estimation import Price, simulate_cases
-from bspipe.methods.monte_carlo.one_asset import Walk
+from bspipe.methods.monte_carlo.one_asset import Walk, log_of_spots
 from bspipe.methods.monte_carlo.simulation import (
     Outcome,
     Position,
@@ -112,11 +112,11 @@ def _stopping(case: Asians, walk: Walk, running: RunningAverage, events: list[np
         return np.array([after, average, ahead])
 
     def look(k: int, state: np.ndarray) -> Position:
-        lead, logs = discounts[k] * asian.gain(*state[:2]), np.log(state[:2] / spot + 0.01)
+        lead, logs = discounts[k] * asian.gain(*state[:2]), log_of_spots(case.model, state[:2])
         # What the payoff would be if the spot stayed where it is.
         heading = asian.gain(state[0], state[0] + running.weights[k] * (state[1] - state[0]))
         gain = np.maximum(lead, discounts[k] * np.maximum(state[2], 0.0))
-        return Position(np.vstack([logs[0] - logs[1], heading / spot, logs]), lead, gain)
+        return Position(np.vstack([logs[0] - logs[1], heading, logs]), lead, gain)
 
     now = asian.payoff(spot, averaging.so_far) * (averaging.started & asian.american)
     start, dates = np.hstack([spot, averaging.so_far, 0.0]), exercise_dates(case, walk.times) & begun[1:]

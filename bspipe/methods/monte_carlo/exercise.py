@@ -55,7 +55,8 @@ class Rule:
     """Fitted on paths of its own: a price from those would profit from having seen their future."""
 
     def __init__(self, simulation: Simulation, seed: int, effort: Effort) -> None:
-        assert (stopping := simulation.stopping)
+        stopping = simulation.stopping
+        assert stopping
         self.seed, self.effort, self.last = seed, effort, len(simulation.times) - 1
         self.now = stopping.now
         self.fits: dict[int, Continuation] = {}
@@ -70,9 +71,7 @@ class Rule:
         for k in reversed(range(self.last)):
             here = stopping.look(k, states[k])
             worth = _MEMORY * surplus + self._ahead(stopping, k + 1, states[k], stream.random)
-            blur = max(
-                float(np.std(end.lead - here.lead)), 1e-3 * float(np.std(here.lead)), 1e-6 * simulation.spread + 1e-30
-            )
+            blur = float(max(np.std(end.lead - here.lead), 1e-3 * np.abs(here.lead).mean(), 1e-30))
             self.fits[k] = Continuation.fitted(here, worth, blur, effort.sigmoids)
             held = self.fits[k](here)
             surplus = np.where(here.gain * stopping.dates[k] > held, 0.0, worth - here.paid - here.alive * held)

@@ -92,7 +92,7 @@ def _variables(case: Baskets, logs: np.ndarray) -> tuple[np.ndarray, np.ndarray 
     The value bends sharply where the chosen asset changes, so each asset's lead is a regime.
     """
     if not case.contract.ranks:
-        whole = case.contract.underlying(list(np.exp(logs))) / case.model.spots.max()
+        whole = case.contract.underlying(list(np.exp(logs)))
         return np.vstack([whole, logs[1:] - logs[:-1], logs]), 0, 1
     signed = logs if case.contract.combination == "best_of" else -logs
     leading, chosen = np.full((min(len(logs), 3), logs.shape[1]), -np.inf), np.zeros(logs.shape[1], int)

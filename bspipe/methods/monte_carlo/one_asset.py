@@ -56,6 +56,11 @@ def _greeks(case: Options, value: Price[Options], size: float) -> dict[str, np.n
     return {"delta": delta, "gamma": gamma, "theta": theta, **vega_and_rho(value, case, 3e-2 * size)}
 
 
+def log_of_spots(model: OneAsset, spots: np.ndarray) -> np.ndarray:
+    """To fit on: finite where cash dividends have left nothing, and the same function at any spot today."""
+    return np.log(spots + model.dividend_amounts.sum() * (model.dividend_type == "cash") + 1e-9 * (spots == 0))
+
+
 def stopping_of(
     case: Problem[Option, OneAsset],
     times: np.ndarray,
@@ -71,7 +76,7 @@ def stopping_of(
     def look(k: int, state: np.ndarray) -> Position:
         lead = discounts[k] * option.gain(state[1])
         gain = np.maximum(lead, discounts[k] * option.payoff(state[0]) if ahead[k] else 0.0)
-        return Position(np.vstack([np.log(state[1] / spot + 0.01), np.sqrt(state[2:])]), lead, gain)
+        return Position(np.vstack([log_of_spots(case.model, state[1]), np.sqrt(state[2:])]), lead, gain)
 
     dates = exercise_dates(case, times) & option.open_before(times[:, None] + 2 * SAME_TIME)[:, 0]
     dates[-1], now = True, float((option.payoff(spot) * option.open_now)[0])

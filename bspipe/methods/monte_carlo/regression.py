@@ -52,7 +52,8 @@ class Continuation:
         """To what the paths are `worth` if held, with what they have paid."""
         alive, variables = np.broadcast_to(position.alive, worth.shape), position.variables
         centre, scale = (each(variables, axis=1, keepdims=True) for each in (np.mean, np.std))
-        fit = cls(centre, np.where(scale > 1e-9, scale, 1.0), blur, sigmoids, np.empty(0))
+        scale = np.where(scale > 1e-9 * np.abs(centre), scale, np.inf)  # what does not vary is left out
+        fit = cls(centre, scale, blur, sigmoids, np.empty(0))
         features = fit._features(variables, position.lead) * alive.astype(float)
         owed, regime = worth - position.paid, np.broadcast_to(position.regime, worth.shape)
         parts = [(features[:, own], owed[own]) for own in (regime == k for k in range(position.regimes))]

@@ -18,8 +18,8 @@ _RARE = 30  # paths of a kind, below which the sample's variance means little
 class Position:
     """What paths show at one date, in today's money. Exercise pays the `gain`; `lead` is that before its floor at 0.
 
-    The value of holding on is fitted to `variables[variable, path]`, apart in each of the `regimes`. `alive` is the chance
-    that the option still exists, and `paid` what it has paid so far.
+    The value of holding on is fitted to `variables[variable, path]`, apart in each of the `regimes`. `alive` is the
+    chance that the option still exists, and `paid` what it has paid so far.
     """
 
     variables: np.ndarray

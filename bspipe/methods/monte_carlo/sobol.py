@@ -10,6 +10,7 @@ import numpy as np
 
 MOST_DIMENSIONS = 21201
 BITS = 40
+_DIMENSIONS_AT_ONCE = 32
 _POWERS = 2 ** np.arange(BITS, dtype=np.uint64)
 
 
@@ -35,10 +36,11 @@ def _scrambled(seed: int, stream: int, dimensions: int) -> tuple[np.ndarray, np.
     shift = random.integers(2, size=(dimensions, BITS), dtype=np.uint64) @ _POWERS
     rows = random.integers(2, size=(dimensions, BITS, BITS), dtype=np.uint64) @ _POWERS[::-1]
     plain = _directions(dimensions)
-    directions = np.zeros_like(plain)
-    for row, diagonal in zip(rows.T, _POWERS[::-1], strict=True):
-        triangular = (row & ~(diagonal - np.uint64(1))) | diagonal
-        directions |= diagonal * (np.bitwise_count(triangular[:, None] & plain) & 1)
+    triangular = (rows & ~(_POWERS[::-1] - np.uint64(1))) | _POWERS[::-1]
+    directions = np.empty_like(plain)
+    for start in range(0, dimensions, _DIMENSIONS_AT_ONCE):
+        part = slice(start, start + _DIMENSIONS_AT_ONCE)
+        directions[part] = (np.bitwise_count(plain[part, :, None] & triangular[part, None]) & 1) @ _POWERS[::-1]
     return directions, shift
 
 
