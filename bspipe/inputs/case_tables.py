@@ -16,7 +16,7 @@ from bspipe.inputs.inline import InlineTable
 from bspipe.inputs.other_rows import set_aside_other_rows
 from bspipe.inputs.reading import Given, Reading
 from bspipe.inputs.recognition import recognise
-from bspipe.inputs.remarks import as_named, how_taken, lacking, remark
+from bspipe.inputs.remarks import as_named, how_taken, lacking, remark, unread_quotes
 from bspipe.inputs.sources import Source, Sources
 from bspipe.inputs.spelling import key_name
 from bspipe.inputs.tables import open_table
@@ -47,6 +47,7 @@ class CaseTable:
     copies: list[str] = field(default_factory=list)  # the extras that only repeat a key
     plain: bool = True
     advice: str = ""
+    unread_quotes: str = ""  # of a chain that is read by its own implied volatilities: the line that would read them
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -116,6 +117,7 @@ def finished(reading: Reading, others: dict[int, str], size: int) -> CaseTable:
     cases.notes, cases.plain = remarkable + as_named(reading, unread), not remarkable
     copied = {taken.places[0] for taken in reading.taken.values() if len(taken.source.headers) == 1}
     cases.copies = [name for name, at in places.items() if at in copied]
+    cases.unread_quotes = unread_quotes(reading)
     if names := lacking(reading):
         cases.advice = _advice(reading, names, unread)
     return cases

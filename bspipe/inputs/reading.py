@@ -1,5 +1,6 @@
 """A table part of the way to being cases: what has been taken from it so far, and what there is to say of that."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 
 from bspipe.cases.errors import listed
 from bspipe.inputs.cells import Cells
-from bspipe.inputs.headers import exact_key
+from bspipe.inputs.headers import exact_key, parsed
 from bspipe.inputs.sources import Source, Sources
 from bspipe.inputs.tables import Table
 from bspipe.pricing.catalogue import PRODUCTS
@@ -83,6 +84,11 @@ class Taken:
     @property
     def settled(self) -> bool:
         return bool(self.source.unit or self.source.scale)
+
+    @property
+    def is_implied(self) -> bool:
+        """Of a volatility, to judge by its header."""
+        return any(re.search("iv|imp", parsed(header).name) for header in self.source.headers)
 
 
 @dataclass

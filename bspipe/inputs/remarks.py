@@ -98,6 +98,13 @@ def lacking(reading: Reading) -> list[str]:
     return [name for name in (*REQUIRED, *["valuation_date"] * holds_dates(reading)) if not reading.holder(name)]
 
 
+def unread_quotes(reading: Reading) -> str:
+    taken = reading.taken.get("volatility")
+    if not taken or not taken.is_implied or not (found := next(fitting_columns(reading, "market_price"), None)):
+        return ""
+    return reading.given.line("market_price", Source(tuple(reading.table.headings[at] for at in found)))
+
+
 def _passed_over(reading: Reading) -> set[int]:
     """The columns that would have given a key, had nothing else given it."""
     places, given, table = set(), reading.given, reading.table

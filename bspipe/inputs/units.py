@@ -1,6 +1,5 @@
 """Percent or decimal, days or years, whole or in thousandths: settled by the table's own evidence, or not at all."""
 
-import re
 from dataclasses import dataclass, replace
 from itertools import product
 
@@ -71,8 +70,7 @@ def _bare(reading: Reading, name: str) -> np.ndarray:
 def _blank_failed_volatilities(reading: Reading) -> None:
     """Vendors write 0, 0.00001 or -99.99 where they found no implied volatility."""
     taken = reading.taken.get("volatility")
-    implied = taken and any(re.search("iv|imp", parsed(header).name) for header in taken.source.headers)
-    if taken and implied and (failed := taken.cells.numbers < 1e-4).any():
+    if taken and taken.is_implied and (failed := taken.cells.numbers < 1e-4).any():
         taken.cells = taken.cells.without(failed)
         reading.warnings.append(f"{taken.origin} is 0 or less on {reading.lines(failed)}, which is taken for a blank")
 

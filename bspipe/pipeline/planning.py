@@ -108,6 +108,7 @@ def _assembly(study: Study, rows: Rows, recipe: str, results: Path, sources: lis
         "case_keys": list(study.cases.columns) if study.cases else [],
         "extra_columns": list(study.cases.extras) if study.cases else [],
         "copied_columns": study.cases.copies if study.cases else [],
+        "unread_quotes": study.cases.unread_quotes if study.cases else "",
         "series": [series.name for series in study.series if series.name is not None],
         "refined": study.refined,
         "outputs": sorted(study.outputs),

@@ -140,6 +140,13 @@ def test_the_smile_has_every_maturity(project, study, put):
     assert figure.count("fill: none; stroke: #") >= 20 and "maturity (years)" in figure
 
 
+def test_a_chain_that_gives_its_volatilities_draws_them(project):
+    (project.folder / "chain.csv").write_text("K,IV,Bid,Ask\n90,0.3,4,4.2\n100,0.25,7,7.2\n110,0.22,12,12.4\n")
+    project.write("studies: {s: {base: {kind: put, spot: 100, rate: 0.04, maturity: 1}, cases: chain.csv}}").solve(True)
+    assert list(project.results.glob("report/assets/s/smile-*.svg"))
+    assert "for arbitrage, use `columns: {market_price:" in (project.results / "report/s.html").read_text()
+
+
 def test_the_shipped_desk_finds_its_planted_faults(project, root):
     project.write(f"include: [{json.dumps(str(root / 'config/studies/6_desk.yaml'))}]").solve(report=True)
     page = (project.results / "report/desk.html").read_text()

@@ -30,7 +30,13 @@ def has_smile(study: StudyView) -> bool:
 
 
 def _is_a_chain(study: StudyView) -> bool:
-    return study.has("implied_volatility") and study.has("strike") and study.results["strike"].nunique() > 1
+    implied = study.has("implied_volatility") or _is_the_tables_own(study)
+    return implied and study.has("strike") and study.results["strike"].nunique() > 1
+
+
+def _is_the_tables_own(study: StudyView) -> bool:
+    """The rows were priced at the implied volatilities that their table gives beside its quotes."""
+    return bool(study.record.get("unread_quotes")) and study.has("volatility") and not study.has("implied_volatility")
 
 
 def smile_figures(study: StudyView) -> Iterator[Drawn]:
@@ -38,6 +44,8 @@ def smile_figures(study: StudyView) -> Iterator[Drawn]:
     if not _is_a_chain(study):
         return
     results = unmoved(study.record, study.results)
+    if _is_the_tables_own(study):
+        results = results.assign(implied_volatility=results["volatility"].where(results["price"].notna()))
     marked = results.index.isin(study.frame("arbitrage").get("row", ()))
     drawn = results["implied_volatility"].notna() & results.index.isin(study.finest.index) & (results["maturity"] > 0)
     # A quote is judged at level 0, and drawn at its finest.
@@ -94,7 +102,11 @@ def _smile(study: StudyView, rows: pd.DataFrame, by_line: list[str], name: str, 
     for kind, dashes in zip(kinds, ("-", "--"), strict=True) if len(kinds) > 1 else ():
         canvas.name(Line2D([], [], color=GREY, linestyle=dashes), f"{kind}s")
     caption = f"The smile{f' for {shortened(label, 80)}' * bool(label)}: implied volatility against strike."
-    caption += " Calls and puts that lie apart point to a wrong rate, dividend or spot." * (len(kinds) > 1)
+    if _is_the_tables_own(study):
+        caption += " These are the table's own. To imply them from its quotes, and check those for arbitrage, use "
+        caption += f"{study.record['unread_quotes']}."
+    elif len(kinds) > 1:
+        caption += " Calls and puts that lie apart point to a wrong rate, dividend or spot."
     return canvas.finish(_SECTION, name, caption + _mark(canvas, rows[rows["marked"]]) + left_out)
 
 
