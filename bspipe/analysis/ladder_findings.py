@@ -10,7 +10,7 @@ from bspipe.analysis.findings import Finding
 from bspipe.analysis.ladders import RESOLUTIONS, numbers
 from bspipe.analysis.orders import SOUND
 from bspipe.analysis.view import StudyView
-from bspipe.analysis.wording import capital, is_missing, measure_name, plain, small, span, words
+from bspipe.analysis.wording import capital, is_missing, measure_name, named, plain, small, span, words
 from bspipe.cases.errors import listed
 
 _GRAVITY = ("diverging", "stalled", "erratic", "slow")
@@ -74,7 +74,9 @@ def _troubles(study: StudyView, troubled: pd.DataFrame) -> Iterator[Finding]:
             opening = f"For {label}, {text}" if label else capital(text)
             yield Finding(f"{opening}. Likely cause: {cause}.{others * (count > 1)}", "attention")
     if rest := list(dict.fromkeys(series for (series, _), _ in groups[_MOST_TROUBLES:])):
-        yield Finding(f"Ladders of {listed(rest, 'and')} do not converge either: see their table.", "attention")
+        yield Finding(
+            f"Ladders of {listed(map(named, rest), 'and')} do not converge either: see their table.", "attention"
+        )
 
 
 def _symptoms(troubles: list[Trouble]) -> str:
@@ -130,7 +132,7 @@ def _sound(study: StudyView, judged: pd.DataFrame, troubled: pd.DataFrame) -> It
         for series, own in alike.groupby("series", sort=False):
             total = ((judged["series"] == series) & (judged["measure"] == main) & (judged["along"] == along)).sum()
             share = "" if len(own) == total else f"{len(own):,} of {total:,} ladders"
-            by_rate.setdefault(_rate(study, own), []).append(" of ".join(filter(None, [share, series])))
+            by_rate.setdefault(_rate(study, own), []).append(" of ".join(filter(None, [share, named(series)])))
         if len(by_rate) > 1 and along != "tolerance" and (alike["verdict"] == "converging").all():
             yield Finding(_side_by_side(measure_name(main), alike), tone)  # type: ignore[arg-type]
             continue
@@ -188,7 +190,7 @@ def _side_by_side(name: str, tops: pd.DataFrame) -> str:
     ):
         declared = "" if np.isnan(usual := tops["declared_order"].iloc[0]) else f"; {usual:.3g} is declared"
         names = tops["series"].unique()
-        scope = listed(names, "and") if len(names) < 5 else f"{len(names)} series"
+        scope = listed(map(named, names), "and") if len(names) < 5 else f"{len(names)} series"
         return f"For {scope}, {name} is converging at order {_orders_seen(tops)} in {along}{declared}."
     declared = tops.groupby("series", sort=False)["declared_order"].median()
     shared = declared.nunique(dropna=False) == 1
@@ -197,7 +199,7 @@ def _side_by_side(name: str, tops: pd.DataFrame) -> str:
             "unevenly" if is_uneven(own) else f"at order {rate}" if (rate := _orders_seen(own)) else "to the reference"
         )
         own_order = "" if shared or np.isnan(declared[series]) else f" ({declared[series]:.3g} declared)"
-        parts.append(f"for {series} {rate}{own_order}")
+        parts.append(f"for {named(series)} {rate}{own_order}")
     ending = f" The declared order is {declared.iloc[0]:.3g}." if shared and declared.notna().all() else ""
     return capital(f"{name} is converging in {along}: {'; '.join(parts)}.{ending}")
 

@@ -10,7 +10,17 @@ import pandas as pd
 from bspipe.analysis.findings import Finding
 from bspipe.analysis.orders import SOUND
 from bspipe.analysis.view import StudyView
-from bspipe.analysis.wording import duration, is_missing, method_name, plain, reference_name, small, within, words
+from bspipe.analysis.wording import (
+    duration,
+    is_missing,
+    method_name,
+    named,
+    plain,
+    reference_name,
+    small,
+    within,
+    words,
+)
 from bspipe.cases.errors import listed
 from bspipe.pricing.vocabulary import SETTING_NAMES
 
@@ -58,7 +68,8 @@ def value_findings(study: StudyView) -> Iterator[Finding]:
     if rows.empty or (contracts := _few_contracts(study)) is None:
         return
     for _, alike in rows.groupby(contracts, sort=False):
-        row = alike.loc[alike["error_estimate"].fillna(np.inf).idxmin()]
+        bars = alike["error_estimate"].fillna(np.inf)
+        row = alike.loc[(bars <= 1.02 * bars.min()).idxmax()]  # the first of those that tie
         if is_missing(row["error_estimate"]) and alike["error"].notna().any():
             row = alike.loc[alike["error"].abs().idxmin()]
         names = [name for name in ("series", *study.naming) if study.codes(alike, name).nunique() == 1]
@@ -91,6 +102,8 @@ def _best_value(row: Any, on_a_ladder: bool, label: str, whose: str) -> str:
     if row["reference_method"] == row["method"] == "analytic":
         return f"{text}, from the closed form."
     shown = within(row["reference"], np.fmax(row["reference_error_estimate"], 1e-6 * abs(row["reference"])))
+    if row["reference_method"] == "fd":  # its last digits are in doubt, as the others' are not
+        shown += f" ± {small(row['reference_error_estimate'])}"
     return f"{text}; {reference_name(row['reference_method'])} gives {shown}."
 
 
@@ -99,7 +112,8 @@ def cost_findings(study: StudyView) -> Iterator[Finding]:
     if not study.refined or study.finest.empty:
         return
     results, prices = study.results, study.orders[study.orders["measure"] == "price"]
-    errors = results["error"].abs().fillna(results["error_estimate"]).fillna(np.inf)
+    errors = results["error"].abs() + results["reference_error_estimate"].fillna(0)
+    errors = errors.fillna(results["error_estimate"]).fillna(np.inf)
     errors = errors.where(results["method"] != "monte_carlo", np.fmax(errors, results["error_estimate"]))
     errors = errors.where(results["verdict"].isin(SOUND), np.inf)
     onwards = pd.Series(errors.to_numpy()[prices["row"]], prices["row"])[::-1].groupby(
@@ -127,7 +141,8 @@ def cost_findings(study: StudyView) -> Iterator[Finding]:
         for place, (accuracy, seconds) in ways.items()
     ]
     if told:
-        yield Finding(f"The cheapest way to an error {'; to one '.join(told)}.")
+        greeks = " The times include the Greeks." * ("greeks" in study.record["outputs"])
+        yield Finding(f"The cheapest way to an error {'; to one '.join(told)}.{greeks}")
 
 
 def _way(study: StudyView, row: Any) -> str:
@@ -174,7 +189,7 @@ def accuracy_findings(study: StudyView) -> Iterator[Finding]:
 def _some(study: StudyView, part: pd.DataFrame, rows: pd.DataFrame) -> str:
     names = part["series"].dropna().unique()
     if 0 < len(names) <= _FEW and rows["series"].isin(names).sum() == len(part):
-        return listed(names, "and")
+        return listed(map(named, names), "and")
     return f"{len(part):,} of {len(rows):,} cases"
 
 

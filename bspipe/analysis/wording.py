@@ -94,6 +94,11 @@ def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
+def named(series: str) -> str:
+    """For a sentence, in which a name of several words would run into its neighbours."""
+    return f"“{series}”" if " " in series or "," in series else series
+
+
 def span(low: float, high: float, form: str) -> str:
     return " to ".join(dict.fromkeys(format(end, form) for end in (low, high)))
 

@@ -11,7 +11,7 @@ from bspipe.pricing.catalogue import problem_of, solver_of
 from bspipe.pricing.dispatch import solve_batch
 
 _LANES = 8  # cases that a mesh's kernel solves at once
-_BRIEF = 0.01  # seconds, under which Python's share of a solve matters
+_BRIEF = 0.03  # seconds, under which Python's share of a solve matters
 _LONG = 0.5  # seconds, over which a solve is not repeated even to fill the lanes
 _SIGNAL = 0.003  # seconds that the copies must add, to outweigh the noise of the clock
 _MOST_COPIES = 4096
@@ -30,26 +30,26 @@ def marginal_seconds(cases: Batch, solution: Solution, outputs: frozenset[str], 
     base = _timed(cases, few, outputs)
     if base > _BRIEF:
         return base / few
-    many, whole = few, base
-    while whole < base + _SIGNAL and many < _MOST_COPIES:
+    many, whole, signal = few, base, max(_SIGNAL, base / 2)
+    while whole < base + signal and many < _MOST_COPIES:
         # Aim a little past the signal, by the slope so far; at first, as if most of the time were Python's.
-        slope = max(whole - base, _SIGNAL / 16) if many > few else base / 8
-        many = few * math.ceil(min(many * max(2, 1.3 * _SIGNAL / slope), _MOST_COPIES) / few + 0.5)
-        whole = _timed(cases, many, outputs, again=False)
+        slope = max(whole - base, signal / 16) if many > few else base / 8
+        many = few * math.ceil(min(many * max(2, 1.3 * signal / slope), _MOST_COPIES) / few + 0.5)
+        whole = _timed(cases, many, outputs)
     if many == few:
         return base / few
     # The clock's noise can swallow a small difference, or make it up.
     return float(np.clip((whole - base) / (many - few), whole / many / 5, whole / many))
 
 
-def _timed(cases: Batch, count: int, outputs: frozenset[str], again: bool = True) -> float:
+def _timed(cases: Batch, count: int, outputs: frozenset[str]) -> float:
     copies = cases.take(np.arange(count) % len(cases))
     for name in copies.values.keys() & {"volatility", "initial_variance"}:  # equal copies could share their work
         copies = copies.replace(**{name: copies[name] * (1 + 1e-9 * np.arange(count))})
     best = np.inf
-    for _ in range(1 + again):
+    for _ in range(2):  # the first may pay for fresh memory, or for a neighbour's use of the cache
         start = time.thread_time()
         solve_batch(copies, outputs)
-        if (best := min(best, time.thread_time() - start)) > _BRIEF / 3:
+        if (best := min(best, time.thread_time() - start)) > _BRIEF:
             break
     return best

@@ -41,6 +41,8 @@ def _text(name: str, row: dict[str, Any]) -> str:
         return shortened(value, 400 if name == "message" else 60)
     if name in ("price", "extrapolated", "reference"):
         bar = next((abs(row[key]) for key in ("error_estimate", "error") if not is_missing(row.get(key))), np.nan)
+        if name == "price" and row.get("verdict") == "stalled":  # its error would hide how the values settle
+            return plain(value, 7)
         return within(value, bar if name == "price" else bar / 10)
     if name in (*_ERRORS, "seconds"):
         return small(value)
@@ -100,4 +102,5 @@ def result_tables(study: StudyView) -> Iterator[Table]:
         yield table_of("worst", "Worst cases", note, study.finest.loc[size.nlargest(_WORST).index], columns)
     note = "Each ladder's finest level; the CSV has every level." if study.refined else ""
     rows = study.finest if study.refined else study.results
+    rows = rows.assign(**{name: rows[name].map(dates) for name, dates in study.dates.items()})
     yield with_stored_csv(study, table_of("results", "Results", note, rows, columns), "results")

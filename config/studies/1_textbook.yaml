@@ -25,14 +25,14 @@ studies:
     title: Crank-Nicolson on uniform and sinh meshes
     tags: [published examples]
     description: >-
-      With no smoothing the strike moves within its cell from level to level, and the uniform ladder is erratic.
-      Smoothing cures that. What is left at the far end is the cost of cutting the domain at 300.
+      With no smoothing the strike moves within its cell from level to level, and both ladders are erratic, the sinh
+      mesh's less so. Smoothing cures that. What is left at the far end is the cost of cutting the domain at 300.
     base: {kind: call, spot: 100, strike: 100, maturity: 1, rate: 0.05, volatility: 0.25, method: fd,
            scheme: crank_nicolson, coordinates: spot, s_max: 300, time_steps: 1000, smoothing: false}
     series:
       uniform: {mesh: uniform, expect: {verdict: erratic}}
-      sinh: {mesh: sinh, mesh_width: 0.3333333333333333}
-      uniform, smoothed:
+      sinh: {mesh: sinh, mesh_width: 0.3333333333333333, expect: {verdict: erratic}}
+      smoothed:
         {mesh: uniform, smoothing: true, expect: {verdict: converging, observed_order: {from: 1.8, to: 2.2}}}
     refine:
       space_steps: [51, 101, 201, 401, 801, 1601]

@@ -84,7 +84,7 @@ studies:
     series:
       plain: {}
       antithetic: {antithetic: true}
-      with a control: {antithetic: true, control_variate: true}
+      controlled: {antithetic: true, control_variate: true}
       Sobol: {sampler: sobol, expect: {observed_order: {from: 0.7}}}
     refine:
       paths: [8192, 32768, 131072]

@@ -135,7 +135,9 @@ def _size_label(points: pd.DataFrame) -> str:
 
 
 def _by_time(study: StudyView, points: pd.DataFrame) -> Iterator[Drawn]:
-    if len(points := points[points["seconds"] > 0]):
+    """Where no ladder converges, more time buys nothing, and the first figure has shown it."""
+    points = points[points["seconds"] > 0]
+    if (points["verdict"].isna() | points["verdict"].isin(SOUND)).any():
         canvas = Canvas("processor time per case (s)", _size_label(points))
         note = _draw(study, canvas, points, "seconds", Styles(study))
         canvas.logarithmic("xy")
