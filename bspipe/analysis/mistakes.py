@@ -12,6 +12,7 @@ from bspipe.pricing.vocabulary import KEYS, SETTING_NAMES
 _CLOSENESS = 0.02  # of the error: any nearer by chance is unlikely among a dozen candidates
 _NOISY_CLOSENESS = 0.25  # a simulation comes no nearer than its interval
 _THREE_DEVIATIONS = 1.53  # of a 95% interval
+_GLANCE = 1e-3  # of the price: a tolerance that rules out most candidates cheaply
 _PERIODS = {"annual": 1, "semiannual": 2, "quarterly": 4}
 _JUMPS = [name for name in KEYS if name.startswith("jump_")]
 _Case = dict[str, Any]
@@ -25,10 +26,13 @@ def mistake_behind(row: Mapping[str, Any], value: float, doubt: float = 0.0, is_
     furthest = (_NOISY_CLOSENESS if is_random else _CLOSENESS) * error
     if not furthest > doubt + 2 * row["reference_error_estimate"]:
         return None
-    misses = {}
+    misses, fine = {}, _CLOSENESS * error / 10
+    rough = max(fine, _GLANCE * abs(value))
     for text, changes in _mistakes(_as_the_solver_saw(case), row.get("reference_method") == "fd"):
         try:
-            misses[text] = abs(price(**changes, tolerance=_CLOSENESS * error / 10).price - value)
+            miss = abs(price(**changes, tolerance=rough).price - value)
+            if miss < furthest + 3 * rough:
+                misses[text] = abs(price(**changes, tolerance=fine).price - value) if fine < rough else miss
         except CaseError:
             continue
     # Two mistakes can give one price, as a lost yield and a lost σ²/2 do where the two are equal.

@@ -26,6 +26,7 @@ _UNITS = {
 _FAR = 0.01  # of the price
 _INTERVAL = "error_estimate is the half-width of a 95% interval"
 _MOST_REMARKS = 2
+_MOST_SERIES = 12
 _RINGING = (
     "undamped Crank-Nicolson steps ring at the payoff's {}, and more so on finer meshes: "
     "take the first two steps as four implicit halves (Rannacher's start)"
@@ -144,6 +145,19 @@ def _wrong_unit(greek: str, row: dict[str, Any], slack: float = 0.01) -> str | N
     return next((text for factor, text in units.items() if abs(row[greek] / truth / factor - 1) < slack), None)
 
 
+def _stray_prices(name: str, rows: pd.DataFrame, is_judged: bool) -> Iterator[Finding]:
+    if rows["error"].isna().all():
+        return
+    worst = _whole(rows.loc[rows["error"].abs().idxmax()])
+    error, bar = abs(worst["error"]), worst.get("error_estimate", 0.0)
+    far = f"Solver {name} is up to {small(error)} from the reference"
+    is_random = bar > 0 and any(map(SAMPLES.search, worst))
+    if mistake := mistake_behind(worst, worst["price"], bar, is_random):
+        yield Finding(f"{far}. It gives our price{', to within its error bar,' * is_random} if {mistake}.")
+    elif error > max(bar, _FAR * rows["reference"].abs().max()) and not is_judged:
+        yield Finding(f"{far}, and nothing judges that: add refine, or a bound on error under expect.")
+
+
 def _stray_greeks(name: str, rows: pd.DataFrame) -> Iterator[Finding]:
     for greek, (reference, _) in GREEK_REFERENCES.items():
         errors = (rows[greek] - rows[reference]).abs() if reference in rows else pd.Series()
@@ -170,16 +184,11 @@ def solver_findings(study: StudyView) -> Iterator[Finding]:
         yield from _remarks(rows)
         if "verdict" in rows:
             rows = rows[rows["verdict"].isna()]
-        if rows["error"].notna().any():
-            worst = _whole(rows.loc[rows["error"].abs().idxmax()])
-            far = f"Solver {name} is up to {small(abs(worst['error']))} from the reference"
-            bar, is_random = worst.get("error_estimate", 0.0), any(map(SAMPLES.search, worst))
-            if mistake := mistake_behind(worst, worst["price"], bar, is_random and bar > 0):
-                within = ", to within its error bar," * (is_random and bar > 0)
-                yield Finding(f"{far}. It gives our price{within} if {mistake}.")
-            elif abs(worst["error"]) > _FAR * rows["reference"].abs().max() and "error" not in expected:
-                yield Finding(f"{far}, and nothing judges that: add refine, or a bound on error under expect.")
-        yield from _stray_greeks(name, rows)
+        groups = list(rows.groupby("series", sort=False, dropna=False, observed=True))
+        for series, alike in groups[:_MOST_SERIES]:
+            whose = f"{name} (series {series})" if len(groups) > 1 else name
+            yield from _stray_prices(whose, alike, "error" in expected)
+            yield from _stray_greeks(whose, alike)
         ignored = solver["not_taken"]
         if contract := [key for key in ignored if key in KEYS.keys() - SETTING_NAMES]:
             them = "it is" if len(contract) == 1 else "they are"

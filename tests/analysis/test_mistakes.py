@@ -74,3 +74,12 @@ def price(spot, strike, maturity, rate, dividend_yield, volatility, paths, flaw,
     found = {text.split(",")[0]: text for text in judged(project, code, study)["findings"]}
     assert "lacks its −σ²/2" in found["For drift"] and "error bars, which are too small" in found["For bar"]
     assert "is converging" in found["For none"]
+
+
+def test_each_series_of_one_solver_is_explained(project):
+    right, wrong = (bspipe.price(**CALL | changes).price for changes in ({}, {"dividend_yield": 0}))
+    prices = {"none": right, "lost": wrong, "put": bspipe.price(**CALL | {"kind": "put"}).price}
+    study = {"base": CALL | {"method": "mine"}, "series": {flaw: {"flaw": flaw} for flaw in prices}}
+    lost, put, *rest = judged(project, f"def price(flaw, **case): return {prices}[flaw]", study)["findings"]
+    assert "(series lost)" in lost and "yield is left out" in lost and "(series put)" in put and "check kind" in put
+    assert "(series none)" not in " ".join(rest)

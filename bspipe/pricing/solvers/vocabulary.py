@@ -69,6 +69,7 @@ def offered(solver: UserSolver, cases: Batch) -> Batch:
 def check_for(solver: UserSolver, cases: Batch) -> Iterator[Fault]:
     if "market_price" in cases:
         yield True, f"solver {solver.name} is asked for prices only: give volatility in place of market_price"
+        return
     given = {solver.word(name) for name in offered(solver, cases).values}
     lacking = [word for word in solver.parameters.required if word not in given]
     known = [word for word in lacking if word in KEYS or word in solver.settings.values()]
