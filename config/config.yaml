@@ -2,7 +2,7 @@
 # Add your own studies here, or in a file under studies/. README.md beside this file shows how.
 studies:
   american_put_ladder:
-    title: American puts across the smile
+    title: American puts on ever finer meshes
     tags: [one asset, start here]
     description: Each level doubles the steps in space and time. The reference is the integral equation.
     base: {kind: put, exercise: american, spot: 100, maturity: 1, rate: 0.05, volatility: 0.2, method: fd}

@@ -181,7 +181,7 @@ def _rate(study: StudyView, tops: pd.DataFrame) -> str:
 
 
 def _side_by_side(name: str, tops: pd.DataFrame) -> str:
-    parts, seen, along = [], tops["observed_order"], words(tops["along"].iloc[0])
+    seen, along = tops["observed_order"], words(tops["along"].iloc[0])
     if (
         seen.notna().all()
         and tops["declared_order"].nunique(dropna=False) == 1
@@ -194,12 +194,14 @@ def _side_by_side(name: str, tops: pd.DataFrame) -> str:
         return f"For {scope}, {name} is converging at order {_orders_seen(tops)} in {along}{declared}."
     declared = tops.groupby("series", sort=False)["declared_order"].median()
     shared = declared.nunique(dropna=False) == 1
+    by_rate: dict[str, list[str]] = {}
     for series, own in tops.groupby("series", sort=False):
         rate = (
             "unevenly" if is_uneven(own) else f"at order {rate}" if (rate := _orders_seen(own)) else "to the reference"
         )
         own_order = "" if shared or np.isnan(declared[series]) else f" ({declared[series]:.3g} declared)"
-        parts.append(f"for {named(series)} {rate}{own_order}")
+        by_rate.setdefault(f"{rate}{own_order}", []).append(named(series))
+    parts = [f"for {listed(names, 'and')} {rate}" for rate, names in by_rate.items()]
     ending = f" The declared order is {declared.iloc[0]:.3g}." if shared and declared.notna().all() else ""
     return capital(f"{name} is converging in {along}: {'; '.join(parts)}.{ending}")
 

@@ -1,7 +1,6 @@
 """Checked cases are cut into pieces and solved on threads."""
 
 import os
-import time
 from concurrent.futures import ThreadPoolExecutor
 from typing import Literal
 
@@ -14,7 +13,7 @@ from bspipe.pricing.checking import Checked
 from bspipe.pricing.columns import refusals
 from bspipe.pricing.dispatch import solve_batch
 from bspipe.pricing.references import Known, add_references
-from bspipe.pricing.stopwatch import marginal_seconds
+from bspipe.pricing.stopwatch import marginal_seconds, solving_time
 from bspipe.pricing.trying import solve_by_users
 
 References = Literal["none", "cheap", "best"]
@@ -46,9 +45,9 @@ def solve_checked(
 
     def solve(piece: tuple[Batch, bool]) -> tuple[Batch, Solution]:
         cases, automatic = piece
-        start = time.thread_time()
+        start = solving_time()
         solution = solve_batch(cases, outputs if references == "none" else outputs | {"max_error"}, automatic)
-        spent = time.thread_time() - start
+        spent = solving_time() - start
         retimed = references == "best" and len(pieces) <= _MOST_RETIMED
         solution.set(seconds=marginal_seconds(cases, solution, outputs, spent) if retimed else spent / len(cases))
         if references != "none":

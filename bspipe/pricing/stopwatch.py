@@ -1,7 +1,10 @@
 """What a solve costs, apart from the millisecond of Python around it."""
 
 import math
+import sys
+import threading
 import time
+from functools import cache
 
 import numpy as np
 
@@ -15,6 +18,38 @@ _BRIEF = 0.03  # seconds, under which Python's share of a solve matters
 _LONG = 0.5  # seconds, over which a solve is not repeated even to fill the lanes
 _SIGNAL = 0.003  # seconds that the copies must add, to outweigh the noise of the clock
 _MOST_COPIES = 4096
+
+
+class _Compiling(threading.local):
+    """What this thread has spent on compiling or loading kernels, which numba does under one re-entrant lock."""
+
+    depth, seconds = 0, 0.0
+
+
+_compiling = _Compiling()
+
+
+def solving_time() -> float:
+    """This thread's processor time, without compiling: no warm-up can foresee every kernel that a case needs."""
+    if "numba" in sys.modules:  # a closed form's job need not load the compiler
+        _watch_the_compiler()
+    return time.thread_time() - _compiling.seconds
+
+
+@cache
+def _watch_the_compiler() -> None:
+    from numba.core import event
+
+    class Watch(event.Listener):
+        def on_start(self, _: object) -> None:
+            _compiling.seconds -= 0 if _compiling.depth else time.thread_time()
+            _compiling.depth += 1
+
+        def on_end(self, _: object) -> None:
+            _compiling.seconds += time.thread_time() if _compiling.depth == 1 else 0
+            _compiling.depth = max(_compiling.depth - 1, 0)  # the watch may have begun in mid-compilation
+
+    event.register("numba:compiler_lock", Watch())
 
 
 def marginal_seconds(cases: Batch, solution: Solution, outputs: frozenset[str], spent: float) -> float:
@@ -48,8 +83,8 @@ def _timed(cases: Batch, count: int, outputs: frozenset[str]) -> float:
         copies = copies.replace(**{name: copies[name] * (1 + 1e-9 * np.arange(count))})
     best = np.inf
     for _ in range(2):  # the first may pay for fresh memory, or for a neighbour's use of the cache
-        start = time.thread_time()
+        start = solving_time()
         solve_batch(copies, outputs)
-        if (best := min(best, time.thread_time() - start)) > _BRIEF:
+        if (best := min(best, solving_time() - start)) > _BRIEF:
             break
     return best

@@ -24,7 +24,7 @@ studies:
     expect: {status: ok, error_estimate: 1e-4}
 
   order_across_events:
-    title: Second order survives dividends, dates, jumps and barriers
+    title: Second order survives dividends, dates, digitals and barriers
     tags: [one asset]
     base: {<<: *market, kind: put, method: fd}
     series:

@@ -126,7 +126,7 @@ class Canvas:
         )
         bottom, top = (below + legend_height) / height, 1 - 0.28 / height
         labelled, titled = bool(self.axes.get_xlabel()), bool(self.axes.get_title())
-        gap = ticks / ((right - left) * width - ticks) * 2
+        gap = (ticks + 0.08) / ((right - left) * width - ticks) * 2
         self.figure.subplots_adjust(
             left, bottom, right, top, wspace=gap, hspace=0.3 + 0.22 * (labelled + titled) + slanted * 0.5
         )
@@ -209,7 +209,7 @@ class Styles:
             )
         for case, place in self.cases.items():
             hollow = {"marker": "o", "fillstyle": "none"} if place // len(_DASHES) % 2 else {}
-            canvas.name(Line2D([], [], color=GREY, linestyle=_DASHES[place % len(_DASHES)], **hollow), case)
+            canvas.name(Line2D([], [], color="black", linestyle=_DASHES[place % len(_DASHES)], **hollow), case)
 
 
 def left_out(shown: int, total: int, things: str) -> str:

@@ -137,7 +137,7 @@ def _profiles(study: StudyView, parts: Parts, x: str, some: str) -> Iterator[Dra
     advice = (
         "Ringing or a rough payoff shows first in gamma, near the strike"
         if x == "spot"
-        else ("A call bends the price: look for convexity that falls as the rate does")
+        else ("Look at low rates, where a call caps the price and so lowers the duration and convexity")
     )
     advice += "; an error that grows towards an end comes from the domain." if "error" in names else "."
     level = ", at the finest level" if study.refined else ""

@@ -32,9 +32,8 @@ def grid_figures(study: StudyView) -> Iterator[Drawn]:
         for (row, column), error in np.ndenumerate(size.to_numpy()) if labelled else ():
             lean = balance.iloc[row, column]
             leader = "both" if abs(lean) < np.log10(2) else words(x if lean > 0 else y).removesuffix(" steps")
-            axes.text(
-                column, row, f"{small(error)}\n{leader}" * bool(error >= 0), ha="center", va="center", fontsize=8.5
-            )
+            text, colour = f"{small(error)}\n{leader}" * bool(error >= 0), "white" if lean < -1.6 else "black"
+            axes.text(column, row, text, ha="center", va="center", fontsize=8.5, color=colour)
         if not labelled:
             canvas.colour_bar(image, f"log₁₀ of the errors' ratio, {words(x)} to {words(y)}")
         label = f" for {study.label(rows.iloc[0])}" * bool(study.label(rows.iloc[0]))

@@ -76,6 +76,14 @@ def _what(points: pd.DataFrame) -> str:
     return listed([text for kind, text in _KINDS.items() if (points["kind"] == kind).any()])
 
 
+def _levels(points: pd.DataFrame) -> pd.Series:
+    """Counted from the finest. Ladders that share their steps are matched by them, since some may lack a level."""
+    ladders = points.groupby("ladder")
+    if points["x"].nunique() > ladders.size().max():
+        return ladders.cumcount(ascending=False)
+    return points["x"].rank(method="dense", ascending=bool(ladders["x"].diff().median() < 0))
+
+
 def _draw(study: StudyView, canvas: Canvas, points: pd.DataFrame, x: str, styles: Styles, panel: int = 0) -> str:
     """A line for each ladder, or if they are many for each series. Returns what the caption must then add."""
     if points["ladder"].nunique() <= MOST_LINES:
@@ -89,7 +97,7 @@ def _draw(study: StudyView, canvas: Canvas, points: pd.DataFrame, x: str, styles
         return ""
     series = list(points.groupby("series", dropna=False, sort=False))
     for _, alike in series[:MOST_LINES]:
-        levels = alike.groupby(alike.groupby("ladder").cumcount(ascending=False))
+        levels = alike.groupby(_levels(alike))
         first = study.results.loc[alike["row"].iloc[0]]
         style, middle = styles(first, ""), (levels[x].median(), levels["size"].median())
         canvas.line(*middle, study.case_label(first, ["series"]), panel, **style)
@@ -124,6 +132,9 @@ def _by_resolution(study: StudyView, points: pd.DataFrame, keys: list[str]) -> I
             "a stalled one flattens, and an erratic one zigzags."
         )
     )
+    errors = points[points["kind"] == "error"].groupby("ladder")["error"]
+    if keys != ["tolerance"] and (errors.min() * errors.max() < 0).any():
+        advice += " A single dip is where the error changes sign."
     caption = f"For {measure_name(points['measure'].iloc[0])}, {_what(points)}. {advice}{note}"
     yield canvas.finish(SECTION, f"error-by-{keys[0]}", caption)
 
@@ -181,7 +192,7 @@ def _other_measures(study: StudyView, points: pd.DataFrame) -> Iterator[Drawn]:
 def _together(points: pd.DataFrame, along: str) -> Drawn:
     canvas = Canvas(axis_label(along), "error, as a share of the coarsest level's")
     for at, (name, own) in enumerate(points.groupby("measure", sort=False)):
-        levels = own.groupby(own.groupby("ladder").cumcount(ascending=False))
+        levels = own.groupby(_levels(own))
         worst = levels["size"].max()
         canvas.line(
             levels["x"].median(), worst / worst.iloc[-1], words(name) if name != "max_error" else name, **nth_style(at)

@@ -13,7 +13,7 @@ from bspipe.analysis.arbitrage import underlying_columns
 from bspipe.analysis.scenarios import scenario_axes, unmoved
 from bspipe.analysis.view import StudyView, spread_over
 from bspipe.analysis.wording import axis_label, plain, shortened
-from bspipe.report.figures.canvas import COLOURS, GREY, Canvas, Drawn
+from bspipe.report.figures.canvas import COLOURS, GREY, Canvas, Drawn, nth_style
 
 _SECTION = "The smile"
 _FEW = 30
@@ -93,15 +93,19 @@ def _smile(study: StudyView, rows: pd.DataFrame, by_line: list[str], name: str, 
         colour = shades.to_rgba(first["maturity"]) if shades else COLOURS[at]
         for kind, own in line.groupby("kind"):
             own = spread_over(own.sort_values("strike"), _MOST_POINTS)
-            marker = "o" if len(own) <= _FEW else None
-            style: dict[str, Any] = {"color": colour, "marker": marker, "markersize": 3, "linewidth": 1.1}
+            marker = "o" if shades else nth_style(at)["marker"]
+            style: dict[str, Any] = {"color": colour, "marker": marker, "markersize": 3.5, "linewidth": 1.1}
+            if len(own) > _FEW:
+                style |= {"marker": None} if shades else {"markevery": 0.1}
             dashed = kind == "put" and len(kinds) > 1
             canvas.line(own["strike"], own["implied_volatility"], **style, linestyle="--" if dashed else "-")
         if not shades:
-            canvas.name(Line2D([], [], color=colour), study.case_label(first, by_line) or _maturity(first["maturity"]))
+            sample = Line2D([], [], color=colour, marker=marker)
+            canvas.name(sample, study.case_label(first, by_line) or _maturity(first["maturity"]))
     for kind, dashes in zip(kinds, ("-", "--"), strict=True) if len(kinds) > 1 else ():
         canvas.name(Line2D([], [], color=GREY, linestyle=dashes), f"{kind}s")
     caption = f"The smile{f' for {shortened(label, 80)}' * bool(label)}: implied volatility against strike."
+    caption += " Each line should be smooth: a kink points to a stale quote."
     if _is_the_tables_own(study):
         caption += " These are the table's own. To imply them from its quotes, and check those for arbitrage, use "
         caption += f"{study.record['unread_quotes']}."
@@ -133,5 +137,5 @@ def _maturity(years: float) -> str:
     return (
         f"{plain(float(days), 3)} days"
         if days < 365 and abs(days - round(days)) < 1e-6
-        else f"{plain(float(years), 3)} years"
+        else f"{plain(float(years), 3)} year{'s' * (years != 1)}"
     )

@@ -48,10 +48,10 @@ def sweep_figures(study: StudyView) -> Iterator[Drawn]:
     if len(mapped) > 1 and (len(scales) > 2 or mapped[1].place.nunique() > 4):
         for name in quantities[-1:] if len(scales) > 2 else quantities:
             yield from _heat_maps(study, *mapped[:2], name)
-    if len(rows) > FEW and not scales:
+    if len(rows) > FEW and not scales and not study.refined:
         yield from (distribution(study, name) for name in quantities)
     elif not scales and not study.refined and len(rows) > 2:  # the findings give a few prices in full
-        yield from (dots(study, name) for name in quantities if name == "error" or len(rows) > 4)
+        yield from (dots(study, name) for name in quantities if rows[name].count() > (2 if name == "error" else 4))
     if len(rows) > FEW and measured and (rows["error"].notna() & (rows["error_estimate"] > 0)).any():
         yield coverage(rows)
 
