@@ -66,7 +66,7 @@ def _climb(
     found, noise = rollback(accuracy * _RATIO), rollback.noise()
     while len(active):
         before, found = found, rollback(accuracy, active if len(active) < len(noise) else slice(None))
-        promised = accuracy * rollback.size[active] / 2 + noise[active]
+        promised = accuracy * rollback.size[active] + noise[active]
         results[:, active], (errors[:, active], good) = found, judge(active, found, np.abs(found - before), promised)
         going = ~good & (accuracy > _FINEST) & np.isfinite(found[0])
         active, found, accuracy = active[going], found[:, going], accuracy[going] / _RATIO
@@ -119,7 +119,7 @@ def _spot_greeks(cases: Options, rollback: _Rollback, accuracy: np.ndarray) -> d
 
 def _vega_and_rho(cases: Options, dates: Dates, rollback: _Rollback, accuracy: np.ndarray) -> dict[str, np.ndarray]:
     """Central differences at two steps, extrapolated. The error is the correction, and the prices' over the step."""
-    greeks, noise = {}, accuracy * rollback.size / 2 + rollback.noise()
+    greeks, noise = {}, accuracy * rollback.size + rollback.noise()
     moves = with_volatility_moved, with_rate_moved
     for name, move, step in zip(("vega", "rho"), moves, bump_sizes(cases.model, _BUMP), strict=True):
         if name == "vega":
