@@ -2,6 +2,7 @@
 
 import sys
 
+from contracts import CONTRACTS
 from defaults import DEFAULTS
 from estimates import estimates
 from kernels import KERNELS
@@ -10,7 +11,7 @@ from pipeline import PIPELINE
 from races import RACES
 
 BENCHMARKS = {
-    benchmark.__name__: benchmark for benchmark in (*RACES, *DEFAULTS, *KERNELS, *PIPELINE, estimates, ladder_bars)
+    benchmark.__name__: benchmark for benchmark in (*RACES, *DEFAULTS, *CONTRACTS, *KERNELS, *PIPELINE, estimates, ladder_bars)
 }
 
 if __name__ == "__main__":

@@ -37,7 +37,7 @@ def _polish(scores: np.ndarray, distances: np.ndarray, shares: np.ndarray, found
         for _ in range(_MOST_STEPS):
             step = _step(deviation, distance, wanted)
             deviation = where(busy & (abs(step) < math.inf), maximum(deviation + step, 0.5 * deviation), deviation)
-            busy &= abs(step) > _SETTLED * deviation
+            busy &= abs(step) > _SETTLED * minimum(deviation, 1.0)
             if not anywhere(busy):
                 break
         store(found, lane, deviation)

@@ -114,13 +114,11 @@ def _track_boundary(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Both, improved on a coarse boundary so far that one full solve mostly confirms them."""
     from bspipe.methods.integral.american import has_boundary
-    from bspipe.methods.integral.tracking import TrackedPrices
+    from bspipe.methods.integral.tracking import rough_volatility
 
     at = np.flatnonzero(has_boundary(cases))
     if len(at):
-        rough = TrackedPrices(at_volatility(cases, volatility).take(at))
-        slack = _WANTED * vega[at] / 2
-        volatility[at], vega[at] = increasing_root(rough, quote[at], volatility[at], vega[at], slack, 1e-6, _MOST)
+        volatility[at], vega[at] = rough_volatility(at_volatility(cases, volatility).take(at), quote[at], vega[at], _MOST)
     return volatility, vega
 
 

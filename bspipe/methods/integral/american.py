@@ -3,6 +3,8 @@
 A call is a put with spot and strike swapped, and rate and yield too.
 """
 
+from copy import copy
+
 import numpy as np
 
 from bspipe.methods.analytic import one_asset as analytic
@@ -61,7 +63,7 @@ def _with_boundary(cases: Options, outputs: frozenset[str]) -> Solution:
     markets, log_spots, amount = as_puts(cases)
     european, intrinsic = analytic.closed_form(cases, cases.model.spot), cases.contract.payoff(cases.model.spot)
     puts = Boundaries(markets, log_spots)
-    value, error, met = put_values(puts, european / amount, intrinsic / amount, cases.tolerance / amount)
+    value, error, met = put_values(copy(puts), european / amount, intrinsic / amount, cases.tolerance / amount)
     price = np.where(value == intrinsic / amount, intrinsic, amount * value)
     price = np.maximum(price, np.maximum(european, intrinsic))
     solution = Solution(len(cases), price=price, error_estimate=amount * error)
@@ -69,21 +71,19 @@ def _with_boundary(cases: Options, outputs: frozenset[str]) -> Solution:
         ~met, "inaccurate", "the integral equation did not reach the tolerance: ask for less, or use method fd"
     )
     if "greeks" in outputs:
-        solution.set(**_greeks(cases))
+        solution.set(**_greeks(cases, puts, amount))
     if "boundary" in outputs:
         _add_boundaries(cases, solution)
     return solution
 
 
-def _greeks(cases: Options) -> dict[str, np.ndarray]:
+def _greeks(cases: Options, puts: Boundaries, amount: np.ndarray) -> dict[str, np.ndarray]:
     option, spot = cases.contract, cases.model.spot
-    markets, log_spots, amount = as_puts(cases)
     formula, negligible = analytic.solve(cases, frozenset({"greeks"})), negligible_greeks(cases)
     european, floors = (np.array([each[name] for name in _GREEKS]) for each in (formula, negligible))
     units = amount * np.array([1 / spot, 1 / spot**2, 1 / option.maturity, np.sqrt(option.maturity), option.maturity])
     # A tolerance below the default asks for better Greeks too.
     strictness = np.minimum(1e6 * cases.tolerance / option.strike, 1)
-    puts = Boundaries(markets, log_spots)
     premium, errors, held = premium_greeks(puts, option.sign > 0, european / units, floors / units, strictness)
     values = np.where(held, european + premium * units, option.sign * (np.arange(5) == 0)[:, None])
     values[1] = np.maximum(values[1], 0.0)

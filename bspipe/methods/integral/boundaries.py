@@ -3,19 +3,23 @@
 A boundary knows nothing of spot or strike, so the puts of a sweep over either share one solve.
 """
 
+import math
+from functools import cache
+
 import numpy as np
 
 from bspipe.methods.integral import boundary_equation as equation
-from bspipe.methods.integral.boundary_equation import DEVIATION, LOG_START, RATE, YIELD, Market, between_nodes
+from bspipe.methods.integral.boundary_equation import DEVIATION, LOG_START, RATE, YIELD, Market
 from bspipe.numerics.compiling import inlined, kernel
 from bspipe.numerics.elementary import exp
-from bspipe.numerics.lanes import WIDTH, Lanes, get, load, maximum, minimum, splat, sqrt, store
+from bspipe.numerics.lanes import WIDTH, Lanes, get, maximum, minimum, put, splat, sqrt
 from bspipe.numerics.normal import normal
 
 FIRST_ACCEPTED = 2
 LAST_LEVEL = len(equation.LEVELS) - 1
 # Per level, the step at which Newton's method stops. It leaves the square of that, which joins the error estimate.
 SETTLED = (3e-2, 3e-3, 3e-4, 3e-4, 1e-5, 3e-7, 1e-7, 1e-7)
+_DOMINANCES = np.array([2.0, 4, 8, 20, 50, 200])  # of drift over deviation, each of which asks for one more level
 
 
 def markets_of(rate: np.ndarray, dividend_yield: np.ndarray, deviation: np.ndarray) -> np.ndarray:
@@ -26,7 +30,10 @@ def markets_of(rate: np.ndarray, dividend_yield: np.ndarray, deviation: np.ndarr
 
 
 class Boundaries:
-    """`depths[node, market]` at one level, for the distinct `markets`; `owners[put]` is each put's market."""
+    """`depths[node, market]` at one level, for the distinct `markets`; `owners[put]` is each put's market.
+
+    A shallow copy climbs on its own, but solves no level again that the other has solved for the same puts.
+    """
 
     def __init__(self, markets: np.ndarray, log_spots: np.ndarray) -> None:
         self.log_spots = np.ascontiguousarray(log_spots)
@@ -35,11 +42,15 @@ class Boundaries:
         self.level = 0
         self.depths = equation.first_guess(self.markets)
         self.moved = equation.solve_boundary(self.markets, self.depths, 0, SETTLED[0])
+        self._solved: dict[tuple[int, float], tuple[np.ndarray, np.ndarray]] = {}
 
     def refine(self, settled: float | None = None) -> None:
         self.level += 1
-        self.depths = equation.refined(self.depths, self.level)
-        self.moved = equation.solve_boundary(self.markets, self.depths, self.level, settled or SETTLED[self.level])
+        how = self.level, settled or SETTLED[self.level]
+        if how not in self._solved:
+            depths = equation.refined(self.depths, self.level)
+            self._solved[how] = depths, equation.solve_boundary(self.markets, depths, *how)
+        self.depths, self.moved = self._solved[how]
 
     def keep(self, puts: np.ndarray) -> None:
         """Drops all puts but these, and the markets that are left without one."""
@@ -47,7 +58,7 @@ class Boundaries:
         used[owners] = True
         self.owners, self.log_spots = (np.cumsum(used) - 1)[owners], self.log_spots[puts]
         self.markets, self.depths = self.markets.compress(used, axis=1), self.depths.compress(used, axis=1)
-        self.moved = self.moved[used]
+        self.moved, self._solved = self.moved[used], {}
 
     def distances(self) -> np.ndarray:
         """ln(spot / boundary) today. A put is held where this is not zero or below."""
@@ -56,7 +67,7 @@ class Boundaries:
     def trusted(self, first: int = FIRST_ACCEPTED) -> np.ndarray:
         """Where drift dominates, coarse levels all miss the thin layer that holds the premium, and so agree."""
         dominance = np.abs(self.markets[RATE] - self.markets[YIELD]) / self.markets[DEVIATION]
-        needed = np.maximum(first, FIRST_ACCEPTED + np.searchsorted([2, 4, 8, 20, 50, 200], dominance))
+        needed = np.maximum(first, FIRST_ACCEPTED + _DOMINANCES.searchsorted(dominance))
         return ((self.level >= needed) & (self.moved < 0.1))[self.owners]
 
     def premiums(self) -> np.ndarray:
@@ -66,9 +77,19 @@ class Boundaries:
 def premiums(
     markets: np.ndarray, depths: np.ndarray, level: int, owners: np.ndarray, log_spots: np.ndarray
 ) -> np.ndarray:
-    at, found = equation.collocation(level), np.empty(len(owners))
-    _premiums(markets, depths, owners, log_spots, at.price_rule, at.price_basis, found)
+    found = np.empty(len(owners))
+    _premiums(markets, depths, owners, log_spots, *_price_rule(level), found)
     return found
+
+
+@cache
+def _price_rule(level: int) -> tuple[np.ndarray, np.ndarray]:
+    """The rule and `basis[node, point]`, filled up to whole vectors with points of no weight."""
+    at = equation.collocation(level)
+    spare = (0, 0), (0, -len(at.price_basis) % WIDTH)
+    rule = np.pad(at.price_rule, spare, "edge")
+    rule[1, len(at.price_basis) :] = 0.0
+    return rule, np.ascontiguousarray(np.pad(at.price_basis.T, spare, "edge"))
 
 
 @kernel
@@ -102,10 +123,10 @@ def _same_columns(bits: np.ndarray, one: int, other: int) -> bool:
 
 
 @inlined
-def gather(columns: np.ndarray, owners: np.ndarray, put: int, found: np.ndarray) -> None:
+def gather(columns: np.ndarray, owners: np.ndarray, first: int, found: np.ndarray) -> None:
     """`found[row, lane]` from `columns[row, market]`, for the puts from this one on."""
     for lane in range(WIDTH):
-        owner = owners[min(put + lane, len(owners) - 1)]
+        owner = owners[min(first + lane, len(owners) - 1)]
         for row in range(len(columns)):
             found[row, lane] = columns[row, owner]
 
@@ -136,25 +157,47 @@ def _premiums(
     basis: np.ndarray,
     found: np.ndarray,
 ) -> None:
-    all_squares = depths * depths
-    own, squares = np.empty((len(markets), WIDTH)), np.empty((len(depths), WIDTH))
-    for put in range(0, len(owners), WIDTH):
-        gather(markets, owners, put, own)
-        gather(all_squares, owners, put, squares)
-        store(found, put, _premium(squares, market_in(own), load(log_spots, put), rule, basis))
+    """The lanes are points of the integral, so that what a market's puts have in common is worked out once."""
+    last, before = np.full(markets.shape[1], -1), np.empty(len(owners), np.int64)
+    for at in range(len(owners)):
+        before[at], last[owners[at]] = last[owners[at]], at
+    common, sums = np.empty((5, rule.shape[1])), np.empty(WIDTH)
+    for market in range(len(last)):
+        _tabulate(markets[:, market], depths[:, market], rule, basis, common)
+        at = last[market]
+        while at >= 0:
+            found[at] = _premium(log_spots[at], markets[DEVIATION, market], common, sums)
+            at = before[at]
 
 
 @inlined
-def _premium(squares: np.ndarray, market: Market, spot: Lanes, rule: np.ndarray, basis: np.ndarray) -> Lanes:
-    rate, dividend_yield, deviation, start = market
-    inverse = 1.0 / deviation
-    drift = (rate - dividend_yield) * inverse + 0.5 * deviation
-    total = splat(0.0)
-    for k in range(len(basis)):
-        root, depth = rule[0, k], sqrt(maximum(between_nodes(basis[k], squares), 0.0))
-        score = short_of_underflow((spot - start + depth) * inverse * (1 / root) + drift * root, deviation)
-        cash = rate * exp(rate * -(root * root)) * normal(deviation * root - score)[1]
-        total += rule[1, k] * (cash - dividend_yield * exp(spot - dividend_yield * (root * root)) * normal(-score)[1])
+def _tabulate(market: np.ndarray, depths: np.ndarray, rule: np.ndarray, basis: np.ndarray, common: np.ndarray) -> None:
+    """Per point: d₁ at a spot of 1, its slope in ln S, d₁ - d₂, and the discounted weights of the rate and the yield."""
+    rate, dividend_yield, deviation = market[RATE], market[YIELD], market[DEVIATION]
+    for k in range(0, rule.shape[1], WIDTH):
+        root, weight, square = get(rule, (0, k)), get(rule, (1, k)), splat(0.0)
+        for node in range(len(depths)):
+            square += get(basis, (node, k)) * (depths[node] * depths[node])
+        time, spread = root * root, root * deviation
+        narrow, depth = 1.0 / spread, sqrt(maximum(square, 0.0))
+        put(common, (0, k), (depth - market[LOG_START] + (rate - dividend_yield) * time) * narrow + 0.5 * spread)
+        put(common, (1, k), narrow)
+        put(common, (2, k), spread)
+        put(common, (3, k), weight * rate * exp(time * -rate))
+        put(common, (4, k), weight * dividend_yield * exp(time * -dividend_yield))
+
+
+@inlined
+def _premium(log_spot: float, deviation: float, common: np.ndarray, sums: np.ndarray) -> float:
+    earned, forgone = splat(0.0), splat(0.0)
+    for k in range(0, common.shape[1], WIDTH):
+        score = short_of_underflow(get(common, (0, k)) + log_spot * get(common, (1, k)), deviation)
+        earned += get(common, (3, k)) * normal(get(common, (2, k)) - score)[1]
+        forgone += get(common, (4, k)) * normal(-score)[1]
+    put(sums, 0, earned - math.exp(min(log_spot, 700.0)) * forgone)
+    total = 0.0
+    for lane in range(WIDTH):
+        total += sums[lane]
     return total
 
 
