@@ -11,7 +11,8 @@ from pipeline import PIPELINE
 from races import RACES
 
 BENCHMARKS = {
-    benchmark.__name__: benchmark for benchmark in (*RACES, *DEFAULTS, *CONTRACTS, *KERNELS, *PIPELINE, estimates, ladder_bars)
+    benchmark.__name__: benchmark
+    for benchmark in (*RACES, *DEFAULTS, *CONTRACTS, *KERNELS, *PIPELINE, estimates, ladder_bars)
 }
 
 if __name__ == "__main__":

@@ -35,7 +35,7 @@ def after_certain_cases(solve: Solve[Options]) -> Solve[Options]:
             lower, upper = cases.contract.walls(0 * spot)
             crossed = (spot <= lower) | (spot >= upper)
         certain = ~crossed & ((cases.model.deviation < _NO_SPREAD) | (cases.model.spot == 0))
-        if not (crossed.any() or certain.any()):
+        if not np.count_nonzero(crossed | certain):
             return solve(cases, outputs)
         solution = Solution(len(cases))
         for index, part in cases.split(crossed, certain):

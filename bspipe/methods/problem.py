@@ -81,7 +81,8 @@ class Solver:
     def covers(self, cases: Problem[Any, Any]) -> np.ndarray:
         gaps = np.zeros(len(cases), bool)
         for mask, _ in self.gaps(cases):
-            gaps |= mask
+            if mask is not False:
+                gaps |= mask
         return ~gaps
 
     def load(self) -> Solve[Any]:

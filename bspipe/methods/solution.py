@@ -54,7 +54,7 @@ class Solution:
 
     def flag(self, where: np.ndarray, status: str, message: str | Sequence[str]) -> None:
         """Gives a status to the cases under a mask, or at these positions. One message for all, or one each."""
-        positions = np.flatnonzero(where) if where.dtype == bool else where
+        positions = where.nonzero()[0] if where.dtype == bool else where
         for count, position in enumerate(positions.tolist()):
             text = message if isinstance(message, str) else message[count]
             before, said = self.notes.get(position, (OK, ""))

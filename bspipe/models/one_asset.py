@@ -61,7 +61,7 @@ class OneAsset(Columns):
 
     @property
     def pays_dividends(self) -> np.ndarray:
-        return self.dividend_amounts.sum(axis=1) > 0
+        return self.dividend_amounts.sum(axis=1) > 0 if self.dividend_amounts.size else np.zeros(len(self.spot), bool)
 
     def discount(self, time: np.ndarray) -> np.ndarray:
         return np.exp(-self.rate.integral(time))

@@ -42,6 +42,12 @@ class Steps:
         """From today to `time[..., case]`."""
         if self.ends.shape[1] == 1:
             return self.values[:, 0] * time
+        if self.ends.shape[1] < 8:  # numpy is slow along a short last axis
+            total, before = np.zeros(()), 0.0
+            for ends, values in zip(self.ends.T, self.values.T, strict=True):
+                reached = np.minimum(np.maximum(ends, 0), time)
+                total, before = total + values * (reached - before), reached
+            return total
         reached = np.clip(self.ends, 0, time[..., None])
         return (self.values * np.diff(reached, axis=-1, prepend=0)).sum(axis=-1)
 

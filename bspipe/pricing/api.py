@@ -95,7 +95,7 @@ def price(*, outputs: Iterable[str] | None = None, **case: Any) -> Result:
     cases = checked.ready[0]
     if missing := list(missing_outputs(cases, wanted)):
         raise CaseError("; ".join(missing))
-    solution = solve_batch(cases, wanted | {"max_error"}, checked.automatic[0])
+    solution = solve_batch(cases, wanted | {"max_error"}, checked.automatic[0], checked.lone)
     status, message = solution.notes.get(0, (OK, None))
     if status not in (OK, "inaccurate"):
         raise CaseError(message)

@@ -51,12 +51,15 @@ def model_of(cases: Batch) -> Declaration | None:
     return models_for(cases["product"]).get(cases.get("model", BLACK_SCHOLES.name))
 
 
-def problem_of(cases: Batch) -> Problem[Any, Any]:
-    """For checked cases. The tolerance is NaN where neither it nor a method that could set it is given."""
+def problem_of(cases: Batch, built: Problem[Any, Any] | None = None) -> Problem[Any, Any]:
+    """For checked cases. The tolerance is NaN where neither it nor a method that could set it is given.
+
+    `built` is a problem of the same cases under other settings, which saves building the contract and the model.
+    """
     model = model_of(cases)
     assert model
-    tolerance = cases.numbers("tolerance", np.nan)
-    problem = Problem(PRODUCTS[cases["product"]].build(cases), model.build(cases), settings_of(cases), tolerance)
+    terms = (built.contract, built.model) if built else (PRODUCTS[cases["product"]].build(cases), model.build(cases))
+    problem = Problem(*terms, settings_of(cases), cases.numbers("tolerance", np.nan))
     solver = None if "tolerance" in cases else solvers_for(problem).get(problem.settings.method)
     return replace(problem, tolerance=default_tolerance(cases, problem, solver)) if solver else problem
 

@@ -32,7 +32,7 @@ class Checked:
     """Each row is in one batch of `ready`, or in one of `refused` with its `faults`.
 
     A ready batch names its method. `automatic` says, for each, whether `auto` chose it. `solvers` are the
-    methods that users brought.
+    methods that users brought. `lone` is the problem as built for the checks, if there was but one case.
     """
 
     ready: list[Batch] = field(default_factory=list)
@@ -40,11 +40,12 @@ class Checked:
     refused: list[Batch] = field(default_factory=list)
     faults: dict[int, list[str]] = field(default_factory=dict)
     solvers: Solvers = field(default_factory=dict)
+    lone: Problem[Any, Any] | None = None
 
     def sift(self, cases: Batch, found: Iterable[Fault]) -> Batch:
         """Refuses the cases at fault, and returns the rest."""
         for mask, text in found:
-            if mask is True or (mask is not False and mask.any()):
+            if mask is True or (mask is not False and np.count_nonzero(mask)):
                 for position in np.flatnonzero(np.broadcast_to(mask, len(cases))):
                     self.faults.setdefault(int(cases.rows[position]), []).append(describe(text, cases, position))
         if not self.faults:
@@ -162,10 +163,11 @@ def _assign_methods(cases: Batch, outputs: Collection[str], checked: Checked) ->
             checked.automatic.append(False)
         return
     automatic, problem = cases["method"] == "auto", problem_of(cases)
+    checked.lone = problem if len(cases) == 1 and not checked.ready else None
     for mask, method in _choose(cases, problem, outputs) if automatic else [(None, cases["method"])]:
         part, own = (cases, problem) if mask is None else (cases.take(mask), problem.take(mask))
         part = part.replace(method=method)
-        if part := checked.sift(part, _check_method(part, own)):
+        if part := checked.sift(part, _check_method(part, own, covered=automatic and mask is None)):
             checked.ready.append(part)
             checked.automatic.append(automatic)
 
@@ -173,25 +175,28 @@ def _assign_methods(cases: Batch, outputs: Collection[str], checked: Checked) ->
 def _choose(
     cases: Batch, problem: Problem[Any, Any], outputs: Collection[str]
 ) -> Iterator[tuple[np.ndarray | None, str]]:
-    """The fastest method that takes the settings and covers the case; if there is one, that gives the outputs."""
+    """The fastest method that takes the settings and covers the case; if there is one, that gives the outputs.
+
+    The mask is None if that method covers all cases.
+    """
     wanted, solvers = set(outputs) - {"sample_paths"}, solvers_for(problem).values()
     left = np.ones(len(cases), bool)
-    for solver in sorted((s for s in solvers if not strangers(cases, s)), key=lambda s: len(wanted - s.outputs)):
-        if (mask := left & solver.covers(problem)).any():
-            yield None if mask.all() else mask, solver.method
-            if not (left := left & ~mask).any():
+    for solver in sorted(solvers, key=lambda s: len(wanted - s.outputs)) if wanted else solvers:
+        if not strangers(cases, solver) and (count := np.count_nonzero(mask := left & solver.covers(problem))):
+            yield None if count == len(cases) else mask, solver.method
+            if count == len(cases) or not (left := left & ~mask).any():
                 return
     # None fits: the nearest one's checks will say why.
     nearest = min(solvers, key=lambda s: (len(strangers(cases, s)), not s.covers(problem)[left].all()), default=None)
     yield left, nearest.method if nearest else "auto"
 
 
-def _check_method(cases: Batch, problem: Problem[Any, Any]) -> Iterator[Fault]:
+def _check_method(cases: Batch, problem: Problem[Any, Any], covered: bool) -> Iterator[Fault]:
     name, solvers = cases["method"], solvers_for(problem)
     solver = solvers.get(name)
     whole = "product {product}" + " under model {model}" * ("model" in cases and cases["product"] != "bond")
-    for mask, gap in solver.gaps(problem) if solver else [(True, whole)]:
-        if mask is True or (mask is not False and mask.any()):
+    for mask, gap in () if covered else solver.gaps(problem) if solver else [(True, whole)]:
+        if mask is True or (mask is not False and np.count_nonzero(mask)):
             able = {method: other.covers(problem) for method, other in solvers.items()}
             for index, _ in cases.split(*able.values()):
                 names = [other for other, covers in able.items() if covers[index[0]]]

@@ -80,9 +80,14 @@ def results_table(solved: Solved) -> pa.Table:
 
 def as_frame(table: pa.Table) -> "pd.DataFrame":
     """A row with no message has None. Left alone, pandas 3 gives NaN, which is true."""
-    frame = table.to_pandas()
-    if "message" in frame:
-        frame["message"] = frame["message"].astype(object).where(frame["message"].notna(), None)
+    if "message" not in table.column_names:
+        return table.to_pandas()
+    messages = table["message"]
+    frame = table.set_column(table.column_names.index("message"), "message", pa.nulls(len(table))).to_pandas()
+    if messages.null_count < len(table):
+        import pandas as pd
+
+        frame["message"] = pd.Series(messages.to_numpy(), frame.index, object)
     return frame
 
 
@@ -115,7 +120,8 @@ def to_arrow(value: Any, kind: pa.DataType, size: int) -> pa.Array:
         return pa.array((value - _EPOCH).astype(np.int32), kind)
     if value.dtype.kind == "f":
         unset = np.isnan(value)
-        return pa.array(value, mask=unset if unset.any() else None).cast(kind)
+        numbers = pa.array(value, mask=unset if unset.any() else None)
+        return numbers if numbers.type == kind else numbers.cast(kind)
     return pa.array(value, kind, from_pandas=True)
 
 

@@ -17,9 +17,11 @@ from bspipe.pricing.checking import strangers
 from bspipe.pricing.model_smile import add_implied_volatility
 
 
-def solve_batch(cases: Batch, outputs: frozenset[str] = frozenset(), automatic: bool = False) -> Solution:
+def solve_batch(
+    cases: Batch, outputs: frozenset[str] = frozenset(), automatic: bool = False, built: Problem[Any, Any] | None = None
+) -> Solution:
     """Solves cases that name their method. Never raises for one case's sake: it gets a status."""
-    problem = problem_of(cases)
+    problem = problem_of(cases, built)
     given = solvers_for(problem)[cases["method"]].outputs
     wants_smile = "implied_volatility" in outputs and cases["product"] == "vanilla" and "market_price" not in cases
     if wants_smile and cases["method"] == "fourier":  # the wings need digits that cost it little
@@ -73,7 +75,7 @@ def _guarded(cases: Problem[Any, Any], quotes: np.ndarray | None, outputs: froze
             )
         return solution
     broken = ~np.isfinite(solution["price"])
-    if broken.any():
+    if np.count_nonzero(broken):
         broken &= solution.has_status(OK, "inaccurate")
         for position in np.flatnonzero(broken).tolist():
             solution.notes.pop(position, None)

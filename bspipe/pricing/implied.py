@@ -18,6 +18,9 @@ from bspipe.numerics.steps import Steps
 _MOST = float(VOLATILITY.maximum)
 _SMOOTH = ("integral", "quadrature")  # cheap to refine, and with errors far below their estimates
 _WANTED, _USELESS = 1e-6, 1e-3  # errors in the volatility
+# A value above the lower bound grows no faster than this power of the volatility, but for a hair beside an exercise
+# boundary. A steeper secant has measured the method's error, and would make a vague volatility look sharp.
+_STEEPEST = 100.0
 
 
 def at_volatility(cases: Options, volatility: np.ndarray) -> Options:
@@ -89,9 +92,11 @@ def _invert(
         volatility = np.nan_to_num(volatility, nan=0.2).clip(0.01, 3)
         if cases.settings.method == "integral":
             volatility, vega = _track_boundary(cases, quote, volatility, vega)
+            vega = np.minimum(vega, _STEEPEST * (quote - least) / volatility)
         if cases.settings.method in _SMOOTH:
             cases = replace(cases, tolerance=np.minimum(0.9 * asked, np.fmax(_WANTED * vega, 1e-10 * strike)))
         volatility, vega, solution = _search(cases, quote, volatility, vega, price)
+        vega = np.minimum(vega, _STEEPEST * (quote - least) / volatility)
         if outputs:
             solution = price(at_volatility(cases, volatility), outputs)
     miss = np.abs(solution["price"] - quote)
@@ -118,7 +123,9 @@ def _track_boundary(
 
     at = np.flatnonzero(has_boundary(cases))
     if len(at):
-        volatility[at], vega[at] = rough_volatility(at_volatility(cases, volatility).take(at), quote[at], vega[at], _MOST)
+        volatility[at], vega[at] = rough_volatility(
+            at_volatility(cases, volatility).take(at), quote[at], vega[at], _MOST
+        )
     return volatility, vega
 
 

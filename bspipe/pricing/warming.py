@@ -11,6 +11,7 @@ _OPTION = {"kind": "put", "exercise": "american", "strike": 1, "maturity": 1, "r
 _ONE_ASSET = _OPTION | {"spot": 1, "volatility": 0.2}
 _MESH = {"method": "fd", "space_steps": 12, "time_steps": 4}
 _BARRIER = _MESH | {"product": "barrier", "knock": "out", "upper_barrier": 2}
+_EUROPEAN_OUT = _ONE_ASSET | {"exercise": "european", "product": "barrier", "knock": "out", "upper_barrier": 2}
 _JUMPS = {"jump_intensity": 0.1, "jump_mean": 0, "jump_volatility": 0.1}
 _HESTON = _OPTION | {"spot": 1, "model": "heston", "initial_variance": 0.04, "long_run_variance": 0.04}
 _HESTON |= {"mean_reversion": 1, "volatility_of_variance": 0.2, "correlation": 0}
@@ -19,6 +20,8 @@ _SAMPLES: dict[str, dict[str, Any]] = {
     "integral_greeks": _ONE_ASSET | {"method": "integral", "tolerance": 1},
     "quadrature": _ONE_ASSET | {"method": "quadrature", "exercise": "european"},
     "implied": _OPTION | {"exercise": "european", "spot": 1, "market_price": 0.1},
+    "corridor": _EUROPEAN_OUT | {"lower_barrier": 0.5, "rebate": 1},
+    "window": _EUROPEAN_OUT | {"barrier_to": 0.5},
     "tree": _ONE_ASSET | {"method": "tree", "time_steps": 3},
     "paths": _ONE_ASSET | {"exercise": "european", "paths": 32},
     "sobol": _ONE_ASSET | {"exercise": "european", "method": "monte_carlo", "sampler": "sobol", "paths": 32},
@@ -46,6 +49,8 @@ def kernels_for(batches: Iterable[Batch], outputs: frozenset[str] = frozenset())
             "integral_greeks": american and "greeks" in outputs,
             "quadrature": cases["method"] == "quadrature",
             "implied": "market_price" in cases,
+            "corridor": "lower_barrier" in cases and "upper_barrier" in cases and "monitoring_times" not in cases,
+            "window": ("barrier_from" in cases or "barrier_to" in cases) and "monitoring_times" not in cases,
             "tree": cases["method"] == "tree",
             "paths": cases["method"] == "monte_carlo",
             "sobol": cases.get("sampler") == "sobol",

@@ -20,14 +20,21 @@ def test_a_sweep_solves_each_boundary_once_and_prices_as_if_alone(americans, mon
     sweep = pd.merge(strikes, americans[:10].drop(columns="strike").assign(kind="put"), how="cross")
     alone = [bspipe.price(**row).price for row in sweep.to_dict("records")]
     sizes, solve = [], boundary_equation.solve_boundary
-    monkeypatch.setattr(boundary_equation, "solve_boundary", lambda m, *rest: sizes.append(m.shape[1]) or solve(m, *rest))
+    monkeypatch.setattr(
+        boundary_equation, "solve_boundary", lambda m, *rest: sizes.append(m.shape[1]) or solve(m, *rest)
+    )
     np.testing.assert_allclose(bspipe.price_many(sweep, threads=1)["price"], alone, rtol=1e-13)
     assert max(sizes) == 10
 
 
 @pytest.mark.parametrize(
     ("greek", "key", "step", "sign"),
-    [("delta", "spot", 1e-2, 1), ("theta", "maturity", 1e-4, -1), ("vega", "volatility", 1e-4, 1), ("rho", "rate", 1e-5, 1)],
+    [
+        ("delta", "spot", 1e-2, 1),
+        ("theta", "maturity", 1e-4, -1),
+        ("vega", "volatility", 1e-4, 1),
+        ("rho", "rate", 1e-5, 1),
+    ],
 )
 def test_greeks_are_the_slopes_of_the_price(americans, greek, key, step, sign):
     cases = americans[:40]
@@ -51,5 +58,19 @@ def test_gamma_on_the_boundary_has_its_jump_for_an_error(put):
     spots = spot * (1 + np.linspace(-3e-8, 3e-8, 7))
     found = bspipe.price_many({"spot": [*spots, spot * 1.0001]}, **case | {"spot": None}, outputs=["greeks"])
     assert found["gamma"].iloc[-1] == pytest.approx(jump, rel=1e-3)
-    assert (np.minimum(found["gamma"], (found["gamma"] - jump).abs()) <= found["gamma_error_estimate"] + 1e-3 * jump).all()
+    assert (
+        np.minimum(found["gamma"], (found["gamma"] - jump).abs()) <= found["gamma_error_estimate"] + 1e-3 * jump
+    ).all()
     assert found["gamma_error_estimate"].iloc[-1] < 1e-3 * jump
+
+
+def test_a_volatility_that_is_ok_is_right_also_deep_in_the_money(random):
+    """Where the quote is a hair above its bound, the coarse levels' errors pass for a steep vega."""
+    ranges = {"strike": (105, 135), "maturity": (0.02, 0.1), "volatility": (0.03, 0.2), "rate": (0.002, 0.02)}
+    cases = pd.DataFrame({key: random.uniform(*ends, 400) for key, ends in ranges.items()})
+    cases = cases.assign(kind="put", exercise="american", spot=100, dividend_yield=0.05)
+    quotes = bspipe.price_many(cases, tolerance=1e-8)["price"]
+    found = bspipe.price_many(cases.drop(columns="volatility").assign(market_price=quotes))
+    ok = found["status"] == "ok"
+    assert ok.sum() > 50
+    assert (found["implied_volatility"] - cases["volatility"])[ok].abs().max() < 1e-3

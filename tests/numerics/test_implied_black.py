@@ -10,5 +10,5 @@ def test_the_deviation_comes_back_as_well_as_round_off_allows(random):
     forward, strike = np.ones(5000), np.exp(deviation * scores)
     value = black(np.where(strike > 1, 1.0, -1.0), forward, strike, deviation)
     found = implied_deviation(value, forward, strike)
-    rounding = 1e-14 * np.minimum(strike, 1) / density(deviation / 2 - np.abs(scores))
+    rounding = 1e-14 / density(deviation / 2 - np.abs(scores))  # of the value over its slope
     assert (np.abs(found - deviation) <= np.minimum(1e-12 * deviation + rounding, 1e-7 * deviation)).all()

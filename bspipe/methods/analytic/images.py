@@ -47,9 +47,18 @@ def plain_value(option: Option, forward: np.ndarray, deviation: np.ndarray) -> n
     return value + option.asset * forward * ndtr(option.sign * (score + deviation)) if option.asset else value
 
 
-def _reflections(deviation: np.ndarray, width: np.ndarray) -> range:
-    count = int(4.5 * np.nanmax(np.minimum(deviation / width, _ESCAPE))) + 2
-    return range(-count, count + 1)
+def _reflections(deviation: np.ndarray, width: np.ndarray) -> np.ndarray:
+    return np.floor(4.5 * np.minimum(deviation / width, _ESCAPE)) + 1
+
+
+def _summed(series: str, *terms: np.ndarray) -> np.ndarray:
+    """One of the series for two barriers, whose kernels no other closed form has to load."""
+    from bspipe.methods.analytic import corridor
+
+    table = np.array(np.broadcast_arrays(*terms), float)
+    found = np.empty(table[0].size)
+    getattr(corridor, series)(table.reshape(len(terms), -1), found)
+    return found.reshape(table.shape[1:])
 
 
 def _survives_into(
@@ -76,8 +85,8 @@ def _survives_into(
     if not (barriers.has_lower and barriers.has_upper):
         return image(0.0) - image(2 * (lower if barriers.has_lower else upper))
     width = upper - lower
-    series = sum(image(2 * n * width) - image(2 * (lower + n * width)) for n in _reflections(deviation, width))
-    return np.where(deviation < _ESCAPE * width, series, 0.0)
+    series = _summed("survival", lower, width, start, stop, drift, deviation, _reflections(deviation, width))
+    return np.where((deviation < _ESCAPE * width) & (start < stop), series, 0.0)
 
 
 def paid_at_hit(model: BlackScholes, barriers: Barriers, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
@@ -100,8 +109,14 @@ def paid_at_hit(model: BlackScholes, barriers: Barriers, lower: np.ndarray, uppe
         (barriers.has_lower, lower, -1, barriers.lower_rebate),
         (barriers.has_upper, upper, 1, barriers.upper_rebate),
     )
-    for present, level, way, rebate in sides:
-        for n in (_reflections(deviation, width) if both else [0]) if present else ():
+    counts = _reflections(deviation, width) if both else 0 * deviation
+    most = int(np.nanmax(counts, initial=0))
+    for _, level, way, rebate in (side for side in sides if side[0]):
+        if both and not np.iscomplexobj(root):
+            terms = way * level, width, drift * level / variance, root / variance, deviation, counts
+            value += rebate * _summed("first_passage", *terms)
+            continue
+        for n in range(-most, most + 1):
             side = np.sign(n) or 1
             value += rebate * side * passage(level, side * (way * level + (2 * n * width if n else 0)))
     return value

@@ -104,7 +104,9 @@ def _differenced_greeks(cases: Options, error: np.ndarray) -> tuple[Greeks, Gree
     deviation, window = model.deviation, cases.contract.window
     if window:  # the price bends over the distance that the spot can go before the window opens or closes
         deviation = deviation * np.sqrt(np.where(window.opens > 0, window.opens, window.closes) / model.horizon)
-    step = 5e-3 * model.spot * np.minimum(deviation / (1 + np.abs(model.growth) / model.deviation), 1)
+    lower, upper = cases.contract.levels()
+    corridor = np.minimum((upper - lower) / model.spot, 1)
+    step = 5e-3 * model.spot * np.minimum(deviation / (1 + np.abs(model.growth) / model.deviation), corridor)
 
     def slopes(move: Callable[[Options, np.ndarray], Options], step: np.ndarray) -> tuple[np.ndarray, ...]:
         """Slope and curvature to fourth order, and their errors: round-off, and a share of the last correction."""

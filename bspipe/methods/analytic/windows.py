@@ -6,7 +6,6 @@ The image is reflected for that part of the life alone, which makes its probabil
 import numpy as np
 
 from bspipe.contracts.option import Barriers
-from bspipe.methods.analytic.two_assets import bivariate_normal
 from bspipe.models.black_scholes import BlackScholes
 
 
@@ -19,6 +18,8 @@ def survives_window(
     model: BlackScholes, barriers: Barriers, level: np.ndarray, start: np.ndarray, stop: np.ndarray, tilt: float
 ) -> np.ndarray:
     """The chance that the log return ends between start and stop with no hit of `level` in the window."""
+    from bspipe.numerics.bivariate import bivariate_chance
+
     assert barriers.window
     way, late = 1 if barriers.has_lower else -1, barriers.window.opens > 0
     share = np.where(late, barriers.window.opens, barriers.window.closes) / model.horizon
@@ -30,7 +31,7 @@ def survives_window(
         end = np.where(late, np.maximum(end, wall), end)
         if np.isposinf(end).all():
             return np.zeros(end.shape)
-        free = bivariate_normal(clear[0], (drift - end) / deviation, root)
-        return free - weight * bivariate_normal(clear[1], (drift + 2 * wall - end) / deviation, turn * root)
+        free = bivariate_chance(clear[0], (drift - end) / deviation, root)
+        return free - weight * bivariate_chance(clear[1], (drift + 2 * wall - end) / deviation, turn * root)
 
     return way * (beyond(way * start) - beyond(way * stop))

@@ -172,7 +172,7 @@ def _premiums(
 
 @inlined
 def _tabulate(market: np.ndarray, depths: np.ndarray, rule: np.ndarray, basis: np.ndarray, common: np.ndarray) -> None:
-    """Per point: d₁ at a spot of 1, its slope in ln S, d₁ - d₂, and the discounted weights of the rate and the yield."""
+    """Per point: d₁ at a spot of 1, its slope in ln S, d₁ - d₂, and the discounted weights of rate and yield."""
     rate, dividend_yield, deviation = market[RATE], market[YIELD], market[DEVIATION]
     for k in range(0, rule.shape[1], WIDTH):
         root, weight, square = get(rule, (0, k)), get(rule, (1, k)), splat(0.0)

@@ -14,9 +14,7 @@ from bspipe.numerics.roots import increasing_root
 _SMALL_STEPS = (2e-4, 1e-3, 5e-5)
 
 
-def rough_volatility(
-    cases: Options, quote: np.ndarray, vega: np.ndarray, most: float
-) -> tuple[np.ndarray, np.ndarray]:
+def rough_volatility(cases: Options, quote: np.ndarray, vega: np.ndarray, most: float) -> tuple[np.ndarray, np.ndarray]:
     """From the cases' own volatility and this vega: both, so much improved that one full solve mostly confirms them.
 
     All cases must have a boundary.
@@ -27,7 +25,8 @@ def rough_volatility(
             prices.refine()
         volatility, vega = increasing_root(prices, quote, volatility, vega, small * vega, 1e-6, most)
         step = (quote - prices.last) / vega
-        volatility = np.minimum(np.where(np.abs(step) < np.minimum(10 * small, volatility / 2), volatility + step, volatility), most)
+        trusted = np.abs(step) < np.minimum(10 * small, volatility / 2)
+        volatility = np.minimum(volatility + np.where(trusted, step, 0.0), most)
     return volatility, vega
 
 
