@@ -187,7 +187,11 @@ def _choose(
             if count == len(cases) or not (left := left & ~mask).any():
                 return
     # None fits: the nearest one's checks will say why.
-    nearest = min(solvers, key=lambda s: (len(strangers(cases, s)), not s.covers(problem)[left].all()), default=None)
+    nearest = min(
+        solvers,
+        key=lambda s: (len(strangers(cases, s)), not s.covers(problem)[left].all(), s.method != "fd"),
+        default=None,
+    )
     yield left, nearest.method if nearest else "auto"
 
 
