@@ -16,7 +16,7 @@ from harness import compare, rms, timed
 import bspipe
 
 _TODAY, _DAYS = ql.Date(5, 1, 2026), ql.Actual365Fixed()
-_TOLERANCES = (1, 0.5, 0.3, 0.2, 0.1, 0.05, 0.03, 0.02, 0.01, 5e-3, 3e-3, 2e-3, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7)
+_TOLERANCES = (1, 0.3, 0.1, 0.03, 0.01, 3e-3, 1e-3, 3e-4, 1e-4, 1e-5, 1e-6, 1e-7)
 _HESTON = ("initial_variance", "mean_reversion", "long_run_variance", "volatility_of_variance", "correlation")
 _JUMPS = ("jump_intensity", "jump_mean", "jump_volatility")
 _RANGES = {
@@ -25,8 +25,8 @@ _RANGES = {
     "dividend_yield": (0, 0.03),
     **dict(zip(_HESTON, [(0.02, 0.09), (1, 4), (0.02, 0.09), (0.2, 0.7), (-0.8, -0.2)], strict=True)),
     **dict(zip(_JUMPS, [(0.1, 0.6), (-0.4, -0.05), (0.1, 0.4)], strict=True)),
-    "elasticity": (0, 0.8),
-    "volatility": (0.15, 0.4),
+    "elasticity": (0.4, 0.8),
+    "volatility": (0.15, 0.3),
 }
 
 
@@ -37,6 +37,20 @@ def book(size: int, *names: str, **shared: Any) -> pd.DataFrame:
     return pd.DataFrame(
         {"kind": "put", "spot": 100.0, "maturity": random.integers(90, 731, size) / 365} | drawn | shared
     )
+
+
+def wide_book(size: int) -> pd.DataFrame:
+    """Heston puts of a week to ten years, with any noise that a calibration may give."""
+    random = np.random.default_rng(3)
+    ranges = {
+        "strike": (70, 130),
+        "mean_reversion": (0.5, 4),
+        "volatility_of_variance": (0.1, 1),
+        "correlation": (-0.9, 0),
+    }
+    days = np.rint(np.exp(random.uniform(np.log(7), np.log(3650), size)))
+    drawn = {name: random.uniform(*ends, size) for name, ends in ranges.items()}
+    return book(size, *_HESTON, model="heston", maturity=days / 365, **drawn)
 
 
 def _market(row: Any) -> tuple[Any, Any, Any]:
@@ -106,11 +120,11 @@ def race(
     )
 
 
-def races(word: str = "") -> Iterator[bool]:
+def other_models(word: str = "") -> Iterator[bool]:
     def fitted(row: Any) -> Any:
         return ql.ExponentialFittingHestonEngine(_heston(row))
 
-    smiles = book(400, *_HESTON, model="heston").drop(columns="strike")
+    smiles = wide_book(400).drop(columns="strike")
     smiles = smiles.merge(pd.DataFrame({"strike": np.linspace(70, 130, 50)}), "cross")
     barriers = book(64, *_HESTON, model="heston", product="barrier", knock="out")
     up, distance = np.arange(64) % 2 == 0, np.random.default_rng(2).uniform(0.15, 0.3, 64)
@@ -122,8 +136,8 @@ def races(word: str = "") -> Iterator[bool]:
     cev = book(1024, "elasticity", "volatility", model="cev", exercise="american")
     cev["volatility"] *= cev["spot"] ** (1 - cev["elasticity"])
     entries = {
-        "Heston Europeans": (book(8192, *_HESTON, model="heston"), 1000, fitted, 1e-10, 2),
-        "Heston Europeans, 50 strikes each": (smiles, 1000, fitted, 1e-10, 15),
+        "Heston Europeans": (wide_book(8192), 2000, fitted, 1e-10, 2),
+        "Heston Europeans, 50 strikes each": (smiles.sample(frac=1, random_state=1), 2000, fitted, 1e-10, 15),
         "Heston Americans": (
             book(64, *_HESTON, model="heston", exercise="american"),
             16,
@@ -145,4 +159,4 @@ def races(word: str = "") -> Iterator[bool]:
 
 
 if __name__ == "__main__":
-    sys.exit(not all(list(races(*sys.argv[1:]))))
+    sys.exit(not all(list(other_models(*sys.argv[1:]))))

@@ -51,6 +51,29 @@ CONTRACTS: dict[str, dict[str, Any]] = {
     "Bond": _BOND,
     "Bond, callable or puttable": _BOND | {"call_times": [1], "call_prices": [0.97]},
 }
+_JUMPS = {"jump_intensity": 0.5, "jump_mean": -0.1, "jump_volatility": 0.1}
+_VARIANCE = {"volatility": None, "initial_variance": 0.04, "mean_reversion": 2, "long_run_variance": 0.04}
+_VARIANCE |= {"volatility_of_variance": 0.3, "correlation": -0.5}
+MODELS: dict[str, dict[str, Any]] = {
+    "cev": {"volatility": 2, "elasticity": 0.5},
+    "local_volatility": {"volatility": None, "local_volatility": "0.1 + 0.2 * time"},
+    "merton": _JUMPS,
+    "kou": {"jump_intensity": 0.5, "jump_up_probability": 0.4, "jump_up_rate": 10, "jump_down_rate": 5},
+    "heston": _VARIANCE,
+    "bates": _VARIANCE | _JUMPS,
+}
+_ESCROWED = _CASH | {"dividend_type": "escrowed"}
+UNDER_MODELS: dict[str, dict[str, Any]] = {
+    "European, digital or gap; curves": CONTRACTS["European, curves"],
+    "The same, proportional dividends": CONTRACTS["European, proportional dividends"],
+    "The same, cash dividends": CONTRACTS["European, cash dividends"],
+    "The same, escrowed dividends": _PUT | _ESCROWED,
+    "American or Bermudan; `exercise_start`": _PUT | _AMERICAN | _CASH | {"exercise_start": 0.25},
+    "Barrier or touch; dates, a window, rebates": _BARRIER | {"barrier_from": 0.25, "upper_rebate": 1},
+    "Digital, gap or barrier, early exercise": _BARRIER | _AMERICAN,
+    "Escrowed dividends, continuous barrier or American digital": _BARRIER | _ESCROWED,
+    "Asian or several assets": _PUT | {"product": "asian"},
+}
 
 
 def covers(case: dict[str, Any], method: str) -> bool:
@@ -64,6 +87,20 @@ def _table(headings: list[str], rows: list[list[str]]) -> str:
 def coverage() -> str:
     rows = [[name, *("✓" if covers(case, method) else "" for method in METHODS)] for name, case in CONTRACTS.items()]
     return _table(["contract", *METHODS], rows)
+
+
+def methods_under(model: str, case: dict[str, Any]) -> list[str]:
+    return [method for method in METHODS if covers(case | MODELS[model] | {"model": model}, method)]
+
+
+def model_coverage() -> str:
+    """Models that the same methods cover share a column."""
+    columns: dict[tuple[str, ...], list[str]] = {}
+    for model in MODELS:
+        cells = tuple(", ".join(methods_under(model, case)) or "refused" for case in UNDER_MODELS.values())
+        columns.setdefault(cells, []).append(model)
+    rows = [list(row) for row in zip(UNDER_MODELS, *columns, strict=True)]
+    return _table(["contract", *map(", ".join, columns.values())], rows)
 
 
 def _key_row(key: Key) -> list[str]:
@@ -97,7 +134,7 @@ def keys() -> str:
 
 
 def regenerated(text: str) -> str:
-    for part in (coverage, keys):
+    for part in (coverage, model_coverage, keys):
         marks = f"<!-- generated: {part.__name__} -->\n", "<!-- end -->"
         text = re.sub(f"(?s)(?<={marks[0]}).*?(?={marks[1]})", lambda _, part=part: f"\n{part()}\n", text)
     return text

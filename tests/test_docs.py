@@ -55,3 +55,15 @@ def test_the_coverage_matrix_tells_the_truth(contract):
         else:
             with pytest.raises(bspipe.CaseError, match=f"does not cover.*{able[-1]}"):
                 bspipe.price(**case, method=method)
+
+
+@pytest.mark.parametrize("contract", GENERATE["UNDER_MODELS"])
+def test_the_models_coverage_tells_the_truth(contract):
+    for model, keys in GENERATE["MODELS"].items():
+        case = GENERATE["UNDER_MODELS"][contract] | keys | {"model": model}
+        able = GENERATE["methods_under"](model, case)
+        if not able:
+            with pytest.raises(bspipe.CaseError, match=r"does not (cover|apply)"):
+                bspipe.price(**case)
+        prices = [bspipe.price(**case, method=method, tolerance=0.2).price for method in able]
+        assert prices == pytest.approx(prices[:1] * len(able), abs=0.4), model

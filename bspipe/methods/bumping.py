@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from bspipe.methods.families import Asians, Options
+from bspipe.methods.families import AnyOptions, Asians
 from bspipe.methods.problem import Problem
 from bspipe.models.black_scholes import BlackScholes
 from bspipe.models.offers import Volatile
@@ -60,12 +60,13 @@ def vega_and_rho(
     return {"vega": vega, "rho": slope(lambda shift: value(with_rate_moved(cases, shift)), rate)}
 
 
-def rho_beside_zero(value: Moved, price: np.ndarray, cases: Options, fraction: float) -> np.ndarray:
+def rho_beside_zero(
+    value: Moved, price: np.ndarray, cases: AnyOptions, step: np.ndarray, fraction: float
+) -> np.ndarray:
     """Early exercise begins to pay at a rate of 0, so the price bends sharply there, and no bump may cross it.
 
     At 0 itself both bumps go to the side on which it does not pay.
     """
-    step = bump_sizes(cases.model, fraction)[1]
     if cases.contract.european:
         return central_difference(value, step)
     nearest = np.abs(cases.model.rate.range()).min(axis=0)

@@ -7,14 +7,17 @@ import pytest
 
 import bspipe
 
+DATA = Path(__file__).parents[1] / "data"
 ROWS = [
-    json.loads(line) for line in (Path(__file__).parents[1] / "data/reference_prices.jsonl").read_text().splitlines()
+    json.loads(line)
+    for name in ("reference", "model")
+    for line in (DATA / f"{name}_prices.jsonl").read_text().splitlines()
 ]
 METHODS = {"asian": ("auto",), "bond": ("auto", "fd", "fem")}
 RUNS = [
     pytest.param(row, method, id=f"{row['id']}-{method}")
     for row in ROWS
-    for method in METHODS.get(row["case"].get("product"), ("auto", "fd"))
+    for method in row.get("methods") or METHODS.get(row["case"].get("product"), ("auto", "fd"))
 ]
 
 

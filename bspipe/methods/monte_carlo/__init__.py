@@ -13,7 +13,7 @@ from bspipe.methods.families import AnyOptions as AnyOptions
 from bspipe.methods.families import Asians as Asians
 from bspipe.methods.families import Baskets as Baskets
 from bspipe.methods.families import Bonds as Bonds
-from bspipe.methods.families import Options, escrow_gaps
+from bspipe.methods.families import escrow_gaps
 from bspipe.methods.families import exercises_early as exercises_early
 from bspipe.methods.families import has_two_boundaries as has_two_boundaries
 from bspipe.methods.problem import Solver
@@ -23,14 +23,9 @@ from bspipe.models.offers import Dynamics
 from bspipe.models.short_rate.parameters import ShortRate as ShortRate
 
 
-def _option_gaps(cases: Options) -> Iterator[Fault]:
+def _option_gaps(cases: AnyOptions) -> Iterator[Fault]:
     yield not (cases.contract.plain or cases.contract.european), "early exercise of a {product}"
     yield from escrow_gaps(cases)
-
-
-def _general_gaps(cases: AnyOptions) -> Iterator[Fault]:
-    yield not (cases.contract.plain or cases.contract.european), "early exercise of a {product}"
-    yield cases.model.pays_dividends & cases.model.escrowed, "escrowed dividends under model {model}"
 
 
 SETTINGS = frozenset({"paths", "time_steps", "seed", "sampler", "antithetic", "control_variate"})
@@ -38,6 +33,6 @@ _solver = partial(Solver, "monte_carlo", settings=SETTINGS, tolerance=lambda cas
 SOLVERS = (
     _solver(Option, BlackScholes, "monte_carlo.one_asset", gaps=_option_gaps),
     _solver(Asian, BlackScholes, "monte_carlo.asian"),
-    _solver(Option, Dynamics, "monte_carlo.general", gaps=_general_gaps),
+    _solver(Option, Dynamics, "monte_carlo.general", gaps=_option_gaps),
     _solver(MultiAsset, Correlated, "monte_carlo.multi_asset"),
 )

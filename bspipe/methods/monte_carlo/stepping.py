@@ -31,6 +31,8 @@ class Stepper:
         self.growth = np.diff(model.grown(later)[:, 0], prepend=-lead * (model.rate.now - model.dividend_yield.now))
         self.compensation = model.compensation[0] * np.diff(self.clock)
         self.pays = on_schedule(times, model.dividend_times[0]) > 0
+        self.escrow = model.escrow(np.maximum(self.clock, 0)[:, None]) * np.ones((len(self.clock), 1))
+        self.escrow[0] *= np.exp(-model.rate.now * lead)
         self.factors = model.noises + (model.jumping.noises if model.jumping else 0)
 
     def shocks(self, normals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -45,14 +47,19 @@ class Stepper:
         diffused, jumped, paid, variance = np.empty((4, *jumps.shape))
         spots, state, total = np.full(jumps.shape[1], self.model.spot[0]), None, jumps.sum(axis=0)
         for k in range(len(self.times)):
+            spots = spots - self.escrow[k]
             moved, variance[k], state = self.model.step(spots, state, self.clock[k], self.clock[k + 1], normals[k])
             diffused[k], jumped[k], paid[k] = self._spots(k, spots, moved, jumps[k])
             spots, total = paid[k], total + moved
         return Paths(diffused, jumped, paid, variance, np.exp(total - self.compensation.sum()))
 
     def _spots(self, k: int, spots: np.ndarray, moved: np.ndarray, jumps: np.ndarray | float) -> list[np.ndarray]:
+        """From the part of the spot that follows the model."""
         diffused = spots * np.exp(moved + (self.growth[k] - self.compensation[k]))
         jumped = diffused * np.exp(jumps) if self.model.jumping else diffused
+        if self.model.escrowed:
+            due = self.escrow[k + 1] + self.model.paid_at(self.times[k : k + 1]).sum()
+            return [diffused + due, jumped + due, jumped + self.escrow[k + 1]]
         paid = np.maximum(self.model.ex_dividend(jumped, self.times[k : k + 1]), 0.0) if self.pays[k] else jumped
         return [diffused, jumped, paid]
 
@@ -66,6 +73,7 @@ class Stepper:
 
     def step(self, k: int, state: np.ndarray, normals: np.ndarray) -> np.ndarray:
         model, (start, end) = self.model, self.clock[k : k + 2]
-        moved, _, own = model.step(state[1], state[2] if len(state) > 2 else None, start, end, normals[: model.noises])
+        spots = state[1] - self.escrow[k]
+        moved, _, own = model.step(spots, state[2] if len(state) > 2 else None, start, end, normals[: model.noises])
         jumps = model.jumping.draw(end - start, normals[model.noises :]) if model.jumping else 0.0
-        return np.array(self._spots(k, state[1], moved, jumps)[1:] + ([] if own is None else [own]))
+        return np.array(self._spots(k, spots, moved, jumps)[1:] + ([] if own is None else [own]))

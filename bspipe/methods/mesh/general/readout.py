@@ -5,7 +5,13 @@ from functools import partial
 
 import numpy as np
 
-from bspipe.methods.bumping import central_difference, with_rate_moved, with_volatility_moved
+from bspipe.methods.bumping import (
+    central_difference,
+    negligible_greeks,
+    rho_beside_zero,
+    with_rate_moved,
+    with_volatility_moved,
+)
 from bspipe.methods.mesh.general.domain import Sited, lag, site_of
 from bspipe.methods.mesh.general.rollback import Mesh, advance, roll_back
 from bspipe.methods.mesh.one_asset import tables
@@ -74,9 +80,14 @@ def greeks(cases: Sited, mesh: Mesh, values: np.ndarray, found: Reading) -> dict
         rho = option.maturity * (model.spot * found.delta - found.price)  # the rate only moves forward and discount
     else:
         step = bump * np.minimum(np.minimum(model.detail, 1) / option.maturity, 0.1)
-        rho = central_difference(lambda shift: price(with_rate_moved(cases, shift)), step)
+        rho = rho_beside_zero(lambda shift: price(with_rate_moved(cases, shift)), found.price, cases, step, bump)
     theta = np.where(found.exercised, 0.0, theta)
-    return {"delta": found.delta, "gamma": found.gamma, "theta": theta, "vega": vega, "rho": rho}
+    # Round-off and the domain's ends leave a little that is the same on every level.
+    noises = {f"{name}_noise": size / 5 for name, size in negligible_greeks(cases).items()}
+    if not option.european:  # a bump carries the boundary across nodes, differently on each level
+        for name, value in (("vega_noise", vega), ("rho_noise", rho)):
+            noises[name] = noises[name] + 2 * bump**2 * np.abs(value)
+    return {"delta": found.delta, "gamma": found.gamma, "theta": theta, "vega": vega, "rho": rho} | noises
 
 
 def add_tables(cases: Sited, mesh: Mesh, outputs: frozenset[str], solution: Solution) -> None:

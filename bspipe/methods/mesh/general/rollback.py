@@ -9,7 +9,7 @@ import numpy as np
 
 from bspipe.methods.families import event_schedules, paid_for_a_hit
 from bspipe.methods.mesh.driver import Resolution, scheme_of, steps_between
-from bspipe.methods.mesh.general.domain import Sited, lag
+from bspipe.methods.mesh.general.domain import General, Sited, lag
 from bspipe.methods.mesh.one_asset.events import Layer, Watcher
 from bspipe.methods.mesh.one_asset.rollback import contact_side
 from bspipe.models.offers import LocalVariance, StochasticVariance
@@ -140,7 +140,7 @@ def advance(
     if option.american:
         live = cases.of(option.without_barriers()) if option.knocks_in else cases
         floor, solver = _floor(cases, mesh, start, end), cases.settings.lcp_solver or "brennan_schwartz"
-        layers = replace(layers, floor_shape=floor, solver=solver, contact=contact_side(live))
+        layers = replace(layers, floor_shape=floor, solver=solver, contact=_contact(live))
 
     def observe(seen: Observation) -> None:
         assert watcher
@@ -164,7 +164,9 @@ def rates(cases: Sited, time: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return rate, (lag(model) if cases.site.moving else rate - model.dividend_yield.at(time)) - model.compensation
 
 
-def variance_field(cases: Sited, spots: np.ndarray, start: np.ndarray, end: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+def variance_field(
+    cases: Sited, spots: np.ndarray, start: np.ndarray, end: np.ndarray
+) -> Callable[[np.ndarray], np.ndarray]:
     """The ends' values are given, so they need none: at a spot of 0 it may well be infinite."""
     model = cases.model
     assert isinstance(model, LocalVariance)
@@ -218,6 +220,25 @@ def _bounds(
         return Bounds(edges, np.where(allowed, due * (not option.jumps), -np.inf), frame)
 
     return bounds
+
+
+def may_wait_beyond_a_jump(cases: General) -> np.ndarray:
+    """An American payment with a jump is taken from one end on, unless it somewhere costs carry or a rebate beats it."""
+    option, model = cases.contract, cases.model
+    if not (option.jumps and option.american):
+        return np.zeros(len(cases), bool)
+    ends = np.array([1, 1e3 if option.sign > 0 else 0])[:, None] * option.strike
+    carry = [
+        r * option.cash + q * option.asset * ends for r in model.rate.range() for q in model.dividend_yield.range()
+    ]
+    rebate = option.barriers.largest_rebate if option.barriers and not option.knocks_in else 0.0
+    return (np.min(carry, axis=(0, 1)) < 0) | (rebate > option.gain(ends)).any(axis=0)
+
+
+def _contact(cases: Sited) -> str:
+    if not cases.contract.jumps:
+        return contact_side(cases)
+    return "inside" if may_wait_beyond_a_jump(cases).any() else "left" if cases.contract.sign < 0 else "right"
 
 
 def _escrow(cases: Sited, start: np.ndarray, end: np.ndarray, elapsed: np.ndarray) -> np.ndarray | float:

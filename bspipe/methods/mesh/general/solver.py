@@ -14,7 +14,7 @@ from bspipe.methods.families import event_schedules
 from bspipe.methods.mesh.driver import MeshProblem, Resolution, scheme_of, solve_on_meshes, with_march_defaults
 from bspipe.methods.mesh.general.domain import General, Sited, should_move, site_of
 from bspipe.methods.mesh.general.readout import add_tables, greeks, read_today
-from bspipe.methods.mesh.general.rollback import Mesh, hits, rates, roll_back, variance_field
+from bspipe.methods.mesh.general.rollback import Mesh, hits, may_wait_beyond_a_jump, rates, roll_back, variance_field
 from bspipe.methods.solution import Solution
 from bspipe.models.offers import StochasticVariance
 from bspipe.numerics.interpolation import cells
@@ -34,13 +34,17 @@ def solve(cases: General, outputs: frozenset[str]) -> Solution:
     shares = np.full(len(cases), _VARIANCE_SHARE if cases.refines else 0.5)
     if settings.space_steps is not None and settings.variance_steps is not None:
         shares = settings.variance_steps / settings.space_steps
-    for index, alike in cases.split(moving, hurry, shares):
+    # The plane's splitting, for a contact that is not at one end, is first order in time at a jump, like a projection.
+    clamped = may_wait_beyond_a_jump(cases) & _on_a_plane(cases)
+    for index, alike in cases.split(moving, hurry, shares, clamped):
         at = index[0]
+        alike = alike.with_defaults(Settings(lcp_solver="projection")) if clamped[at] else alike
         site = site_of(alike, bool(moving[at]))
         sited = Sited(alike.contract, alike.model, alike.settings, alike.tolerance, site, float(shares[at]))
         intervals = breakpoints(alike.contract.maturity, *event_schedules(alike))[1]
         found = solve_on_meshes(sited, outputs, partial(_problem, _on_a_plane(cases), int(hurry[at])), intervals)
         if _on_a_plane(cases):
+            found.columns.pop("lcp_solver", None)
             found.set(variance_steps=np.rint(found["space_steps"] * shares[at]))
         if alike.refines:
             _hold_to_bounds(alike, found)

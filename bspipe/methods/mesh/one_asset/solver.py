@@ -120,14 +120,15 @@ def _greeks(cases: PlacedOptions, grid: Grid, resolution: Resolution, found: Rea
 
     # The bumps shrink with the cells, so that their error is extrapolated and estimated with the mesh's.
     fraction = float(np.clip(2 / resolution.space_steps, 1e-4, 0.1))
+    on_volatility, on_rate = bump_sizes(cases.model, fraction)
     greeks = {
         "delta": found.delta,
         "gamma": found.gamma,
         "theta": np.where(found.exercised, 0.0, cases.model.theta(found.price, found.delta, found.gamma)),
-        "vega": central_difference(
-            lambda shift: price(with_volatility_moved(cases, shift)), bump_sizes(cases.model, fraction)[0]
+        "vega": central_difference(lambda shift: price(with_volatility_moved(cases, shift)), on_volatility),
+        "rho": rho_beside_zero(
+            lambda shift: price(with_rate_moved(cases, shift)), found.price, cases, on_rate, fraction
         ),
-        "rho": rho_beside_zero(lambda shift: price(with_rate_moved(cases, shift)), found.price, cases, fraction),
     }
     # Round-off and the domain's ends leave a little that is the same on every level.
     return greeks | {f"{name}_noise": size / 5 for name, size in negligible_greeks(cases).items()}
