@@ -7,7 +7,8 @@ TODAY, DAYS = ql.Date(1, 1, 2026), ql.Actual365Fixed()
 
 def _option(kind, exercise, spot, strike, maturity, rate, dividend_yield, volatility, **others):
     """The option and its process. QuantLib counts whole days, so time is scaled to end after exactly one year."""
-    if others["product"] != "vanilla" or exercise == "bermudan" or "dividend_times" in others or "model" in others:
+    dated = others.keys() & {"exercise_times", "exercise_start", "dividend_times"}
+    if (others["product"], others["model"]) != ("vanilla", "black_scholes") or dated:
         raise NotImplementedError("this wrapper covers European and American vanillas under Black-Scholes only")
     ql.Settings.instance().evaluationDate = TODAY
     curves = [ql.YieldTermStructureHandle(ql.FlatForward(TODAY, r * maturity, DAYS)) for r in (dividend_yield, rate)]
