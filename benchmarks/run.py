@@ -7,12 +7,13 @@ from defaults import DEFAULTS
 from estimates import estimates
 from kernels import KERNELS
 from ladders import ladder_bars
+from models import MODELS
 from pipeline import PIPELINE
 from races import RACES
 
 BENCHMARKS = {
     benchmark.__name__: benchmark
-    for benchmark in (*RACES, *DEFAULTS, *CONTRACTS, *KERNELS, *PIPELINE, estimates, ladder_bars)
+    for benchmark in (*RACES, *DEFAULTS, *CONTRACTS, *MODELS, *KERNELS, *PIPELINE, estimates, ladder_bars)
 }
 
 if __name__ == "__main__":
