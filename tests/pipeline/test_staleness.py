@@ -128,13 +128,13 @@ DESK = {
 solvers: {mine: {python: "pricer.py:price"}}
 studies:
   a:
-    base: {kind: call, strike: 90, maturity: 1, rate: 0, volatility: 0.2, method: mine}
+    base: {kind: call, maturity: 1, rate: 0, volatility: 0.2, method: mine}
     cases: book.csv
     market: [{file: spots.csv, by: ticker}]
     totals: {weight: quantity}
     expect: {status: ok}
 """,
-    "book.csv": "ticker,quantity\nAAA,2\n",
+    "book.csv": "ticker,strike,quantity\nAAA,90,2\n",
     "spots.csv": "ticker,spot\nAAA,100\n",
     "pricer.py": "def price(spot, strike):\n    return spot - strike + float(open('library').read())\n",
     "library": "0",
