@@ -25,6 +25,7 @@ def refine(
     smooth: bool = False,
     extra_levels: int = 3,
     wary: bool = False,
+    roughness: float = 1.0,
 ) -> Solution:
     """`price`, `error_estimate` and `level` for each case, from the first level that meets its tolerance.
 
@@ -39,7 +40,7 @@ def refine(
     result = Solution(
         size, price=np.full(size, np.nan), error_estimate=np.full(size, np.inf), level=np.zeros(size, int)
     )
-    ladders = {name: Ladder(order, extrapolate, smooth, wary) for name in ("price", *floors)}
+    ladders = {name: Ladder(order, extrapolate, smooth, wary, roughness) for name in ("price", *floors)}
     active, priced = np.arange(size), np.zeros(size, bool)
     first_accepted = np.broadcast_to(first_accepted, size)
     margin = 2.5 if wary and not smooth else 1.0  # a free boundary shakes a sensitivity more than the price

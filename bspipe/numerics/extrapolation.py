@@ -11,8 +11,10 @@ def richardson(coarse: np.ndarray, fine: np.ndarray, order: float, ratio: float 
 class Ladder:
     """The values of many problems on successively halved meshes."""
 
-    def __init__(self, order: float, extrapolate: bool = True, smooth: bool = False, wary: bool = False) -> None:
-        self.smooth, self.wary = smooth, wary
+    def __init__(
+        self, order: float, extrapolate: bool = True, smooth: bool = False, wary: bool = False, roughness: float = 1.0
+    ) -> None:
+        self.smooth, self.wary, self.roughness = smooth, wary, roughness
         self.order = order
         self.extrapolate = extrapolate
         self.values: list[np.ndarray] = []
@@ -29,20 +31,23 @@ class Ladder:
         The bound is the last change in the Richardson value. Two of those can agree by luck, so it is
         floored by what the change before would shrink to at the fastest believable rate, and by a
         sixth of the correction that extrapolation made: a free boundary leaves terms that it cannot remove. For a
-        `smooth` problem a fiftieth is enough. A `wary` ladder believes a fast rate only once it has seen the order.
+        `smooth` problem a fiftieth is enough, and otherwise `roughness` multiplies the sixth.
+        A `wary` ladder believes a fast rate only once it has seen the order.
         """
         values = self.values
         if len(values) < 3:
             return values[-1], np.full(values[-1].shape, np.inf)
         limits = [richardson(values[k - 1], values[k], self.order) for k in range(1, len(values))]
         earlier = limits[-2] - limits[-3] if len(limits) > 2 else (values[1] - values[0]) / 4
+        before, last = values[-2] - values[-3], values[-1] - values[-2]
+        error = np.abs(last) * (1 / 150 if self.smooth else self.roughness / 18)
         if self.wary and not self.smooth:
-            ratio = (values[-2] - values[-3]) / (values[-1] - values[-2]) / 2**self.order
+            ratio = before / last / 2**self.order
             earlier = earlier * (3 if len(limits) == 2 else np.where((ratio > 0.75) & (ratio < 1.4), 1, 2))
-        error = np.maximum(np.abs(limits[-1] - limits[-2]), np.abs(earlier) / (1.5 * 2**self.order))
-        error = np.maximum(error, np.abs(values[-1] - values[-2]) / (150 if self.smooth else 18)) + 1e-14 * np.abs(
-            values[-1]
-        )
+            if len(limits) == 2:  # with no order in sight, the errors of space and time may be cancelling
+                error = np.where((ratio > 0.5) & (ratio < 2), error, np.abs(before) + np.abs(last))
+        error = np.maximum(error, np.maximum(np.abs(limits[-1] - limits[-2]), np.abs(earlier) / (1.5 * 2**self.order)))
+        error = error + 1e-14 * np.abs(values[-1])
         if self.extrapolate:
             return limits[-1], error
         return values[-1], error + np.abs(limits[-1] - values[-1])

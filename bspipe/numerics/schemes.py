@@ -100,10 +100,17 @@ class Scheme:
 
 
 class EasedScheme(Scheme):
-    """Graded at both ends, for coefficients that move as the root of the time from today."""
+    """Graded at both ends, for a kink at each, or coefficients that move as the root of the time from today."""
 
     def stages(self, times: np.ndarray) -> Pattern:
         return super().stages(np.sin(np.pi / 2 * np.sqrt(times)) ** 2)
+
+
+class SlowingScheme(Scheme):
+    """Even at the start and graded at the end, for a kink that forms as the march ends."""
+
+    def stages(self, times: np.ndarray) -> Pattern:
+        return super().stages(np.sin(np.pi / 2 * times))
 
 
 def _make_pattern(scheme: Scheme, count: int) -> Pattern:

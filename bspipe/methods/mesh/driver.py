@@ -59,6 +59,7 @@ class MeshProblem(Generic[P]):
     first_accepted: Callable[[P], np.ndarray | int] = field(default=lambda cases: 2)
     table_level: int = 4
     wary: bool = False  # whether coarse levels may agree by luck, as where a free boundary starts and stops
+    roughness: float = 1.0  # how much more than usual a free boundary shakes the levels
     smooth: bool = False  # whether events leave no kink, and cost the scheme no order
 
 
@@ -271,6 +272,7 @@ def _refined(cases: P, outputs: frozenset[str], problem: MeshProblem[P], coarses
         problem.sensitivities(cases) if "greeks" in outputs else None,
         DOMAIN_SHARE,
         wary=problem.wary,
+        roughness=problem.roughness,
         extra_levels=3 if problem.dimensions == 1 else 1,
         smooth=_exercise(cases) == "european"
         and bool(cases.settings.smoothing)

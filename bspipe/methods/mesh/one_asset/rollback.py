@@ -13,10 +13,11 @@ from bspipe.methods.mesh.placement import at
 from bspipe.numerics.interpolation import read, resample
 from bspipe.numerics.march import Conditions, Observation, System, march
 from bspipe.numerics.meshes import exponential
-from bspipe.numerics.schemes import Scheme
+from bspipe.numerics.schemes import EasedScheme, Scheme, SlowingScheme
 from bspipe.numerics.timeline import breakpoints
 
 _NEVER = -1e300  # a floor that is never touched, and still finite when scaled
+_AFTER_EVENTS = Scheme("tr_bdf2", graded=True)
 
 
 class Marcher(Layer):
@@ -121,16 +122,19 @@ class Marcher(Layer):
         self.values = values if rise is None else values * tilt * np.exp(rise * (start - end))
 
     def _scheme(self) -> Scheme:
-        """A dividend leaves a put no kink, so under a tolerance only its steps from maturity are graded.
+        """Under a tolerance, a put's steps between dividends are short where its value has a kink.
 
-        A knock-in's plain option is read stage by stage, and must keep step with it.
+        A dividend leaves it none. But an American put is exercised just after one, in a region that grows so fast
+        that steps which are long there are first order. A knock-in's plain option keeps step with the knock-in.
         """
         cases, option, scheme = self.cases, self.cases.contract, scheme_of(self.cases)
-        kinkless = (
-            option.plain and option.sign < 0 and not (option.schedules() or cases.model.curves() or self.at_barriers)
-        )
-        even = kinkless and cases.refines and not self.at_barriers and self.values is not None
-        return replace(scheme, graded=False) if even and scheme.name == "tr_bdf2" else scheme
+        if not (cases.refines and cases.model.dividend_type and option.sign < 0 and scheme == _AFTER_EVENTS):
+            return scheme
+        if not option.plain or option.schedules() or cases.model.curves() or self.at_barriers:
+            return EasedScheme(scheme.name, True) if option.american else scheme
+        if self.values is None:
+            return scheme
+        return SlowingScheme(scheme.name) if option.american else Scheme(scheme.name)
 
     def _floor(self, rate: np.ndarray, growth: np.ndarray, start: np.ndarray, end: np.ndarray) -> np.ndarray:
         cases, sign = self.cases, self.cases.contract.sign

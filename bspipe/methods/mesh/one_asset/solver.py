@@ -53,7 +53,7 @@ def _solve_as_set(cases: Options, outputs: frozenset[str]) -> Solution:
             else ()
         )
         labels = corridor.labels(chosen) if chosen.contract.window else ends
-        found = solve_on_meshes(chosen, outputs, partial(_problem, chosen.settings.scheme), counts, *labels)
+        found = solve_on_meshes(chosen, outputs, partial(_problem, chosen), counts, *labels)
         if chosen.settings.mesh == "sinh":
             found.set(mesh_width=given_or(chosen.settings.mesh_width, chosen.place.width))
         if chosen.refines:
@@ -62,14 +62,17 @@ def _solve_as_set(cases: Options, outputs: frozenset[str]) -> Solution:
     return solution
 
 
-def _problem(scheme: str, count: int) -> MeshProblem[PlacedOptions]:
-    steps = count + max(1, count // 3) if scheme == "tr_bdf2" else 2 * count + 2
+def _problem(cases: Options, count: int) -> MeshProblem[PlacedOptions]:
+    steps = count + max(1, count // 3) if cases.settings.scheme == "tr_bdf2" else 2 * count + 2
+    # Curves make the exercise boundary jump, and a barrier can meet it. The mesh follows neither.
+    rough = cases.contract.american and bool(cases.model.curves() or cases.contract.barriers)
     return MeshProblem(
         _solve_once,
         (_COARSEST[0] * (2 if count > 8 else 1), max(_COARSEST[1], steps)),
         count,
         most_work=4e8,
         wary=True,
+        roughness=2.5 if rough else 1.0,
         sensitivities=negligible_greeks,
         stiffness=_stiffness,
         first_accepted=_first_accepted,
