@@ -10,7 +10,7 @@ from bspipe.analysis.orders import SOUND
 from bspipe.analysis.view import StudyView
 from bspipe.analysis.wording import capital, plain, small, words
 
-_BALANCED = 2  # neither error is more than this many times the other
+BALANCED = 2  # neither error is more than this many times the other
 _MOST_CASES = 4
 
 
@@ -55,7 +55,7 @@ def grid_findings(study: StudyView) -> Iterator[Finding]:
         where = " and ".join(f"{plain(row[name])} {words(name)}" for name in case)
         advice = (
             f"the error of {greater} dominates, so refine {greater}"
-            if sizes[greater] > _BALANCED * sizes[lesser]
+            if sizes[greater] > BALANCED * sizes[lesser]
             else f"neither dominates, so refine both, {greater} first"
         )
         label = f"for {study.label(row)}, " if study.label(row) else ""

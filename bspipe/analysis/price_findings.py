@@ -103,7 +103,7 @@ def _best_value(row: Any, on_a_ladder: bool, label: str, whose: str) -> str:
         return f"{text}, from the closed form."
     shown = within(row["reference"], np.fmax(row["reference_error_estimate"], 1e-6 * abs(row["reference"])))
     if row["reference_method"] == "fd":  # its last digits are in doubt, as the others' are not
-        shown += f" ± {small(row['reference_error_estimate'])}"
+        shown += f", good to {small(row['reference_error_estimate'])}"
     return f"{text}; {reference_name(row['reference_method'])} gives {shown}."
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bspipe.analysis.grids import error_shares
+from bspipe.analysis.grids import BALANCED, error_shares
 from bspipe.analysis.view import StudyView
 from bspipe.analysis.wording import axis_label, plain, small, words
 from bspipe.report.figures.canvas import Canvas, Drawn, left_out
@@ -31,7 +31,7 @@ def grid_figures(study: StudyView) -> Iterator[Drawn]:
             axis.set_ticks(range(0, len(values), step), list(map(plain, values[::step].tolist())))
         for (row, column), error in np.ndenumerate(size.to_numpy()) if labelled else ():
             lean = balance.iloc[row, column]
-            leader = "both" if abs(lean) < np.log10(2) else words(x if lean > 0 else y).removesuffix(" steps")
+            leader = "both" if abs(lean) < np.log10(BALANCED) else words(x if lean > 0 else y).removesuffix(" steps")
             text, colour = f"{small(error)}\n{leader}" * bool(error >= 0), "white" if lean < -1.6 else "black"
             axes.text(column, row, text, ha="center", va="center", fontsize=8.5, color=colour)
         if not labelled:
