@@ -31,9 +31,9 @@ Breaches = Iterator[tuple[str, np.ndarray, np.ndarray]]  # the rule, rows of the
 def underlying_columns(study: StudyView) -> list[str]:
     """The carried columns that tell one underlying from another. One that names each contract does not."""
     names = [*study.record.get("market_by", ()), asset_column(study.extras)]
-    names = [name for name in dict.fromkeys(names) if name in study.extras]
+    carried = [name for name in dict.fromkeys(names) if name and name in study.extras]
     cases = study.record.get("shape", [study.record["rows"]])[0]
-    return [name for name in names if len(pc.unique(study.arrow("results", [name])[name])) <= cases / 2]
+    return [name for name in carried if len(pc.unique(study.arrow("results", [name])[name])) <= cases / 2]
 
 
 def arbitrage(study: StudyView) -> pa.Table | None:

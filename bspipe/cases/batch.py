@@ -19,7 +19,7 @@ class Curve:
     def __getitem__(self, index: Any) -> Curve:
         if not (self.is_shared and isinstance(index, np.ndarray)):
             return Curve(self.times[index], self.values[index])
-        return self[:1].for_all(np.count_nonzero(index) if index.dtype == bool else len(index))
+        return self[:1].for_all(int(np.count_nonzero(index)) if index.dtype == bool else len(index))
 
     @property
     def is_shared(self) -> bool:

@@ -139,7 +139,7 @@ def _key_columns(reading: Reading, size: int) -> dict[str, np.ndarray | Coded]:
 
 def _formulas(reading: Reading) -> dict[int, str]:
     """The faults of the rows in which a workbook holds a formula and no value."""
-    faults = {}
+    faults: dict[int, str] = {}
     for name, taken in reading.taken.items() if reading.table.sheet.is_workbook else ():
         rows = np.flatnonzero(taken.cells.rows_where(lambda value: str(value).startswith("=")))
         fault = f"{name} is a formula that was never calculated: open the workbook in Excel and save it"

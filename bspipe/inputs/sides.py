@@ -38,10 +38,10 @@ def find_sides(table: Table) -> Sides | None:
         for places in marked.values()
         if len(places) == 2
     ]
-    repeats = [(table.headings[places[0]], *places) for places in twice.values() if len(places) == 2]
+    repeats = [(table.headings[places[0]], places[0], places[1]) for places in twice.values() if len(places) == 2]
     if not _holds_quotes([name for name, *_ in repeats]):
         return Sides(named, "by their headers", False) if _holds_quotes([name for name, *_ in named]) else None
-    calls_first, why = _calls_come_first(table, named, repeats)  # type: ignore[arg-type]
+    calls_first, why = _calls_come_first(table, named, repeats)
     ordered = [(name, first, second) if calls_first else (name, second, first) for name, first, second in repeats]
     return Sides(named + ordered, why and f"calls on the {'left' if calls_first else 'right'}, as {why}", True)
 
@@ -78,8 +78,8 @@ def _shared_name(table: Table, at: int) -> str:
 
 
 def _holds_quotes(names: list[str]) -> bool:
-    quotes = candidates(names, "market_price") or [name for name in names if parsed(name).name in ("bid", "ask")]
-    return bool(quotes or candidates(names, "volatility"))
+    one_sided = any(parsed(name).name in ("bid", "ask") for name in names)
+    return bool(one_sided or candidates(names, "market_price") or candidates(names, "volatility"))
 
 
 def _calls_come_first(

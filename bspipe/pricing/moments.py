@@ -59,7 +59,7 @@ class Clock:
         days = np.where(unit == DATE, amount, np.nan)
         if self.today is None:
             return days
-        steps = {DAYS: np.add, MONTHS: add_months, BUSINESS_DAYS: self.day_count.add_business_days}
+        steps: dict[int, Any] = {DAYS: np.add, MONTHS: add_months, BUSINESS_DAYS: self.day_count.add_business_days}
         for code, step in steps.items():
             if (own := unit == code).any():
                 own &= amount == np.rint(amount)

@@ -112,7 +112,8 @@ def _total(cases: Batch, name: str) -> np.ndarray:
 
 def _continuous_rates(cases: Batch) -> dict[str, Any]:
     """A simple rate is the one to maturity, or to its own point of the curve."""
-    compounding, maturity, found = cases["compounding"], cases.numbers("maturity", 0), {}
+    compounding, maturity = cases["compounding"], cases.numbers("maturity", 0)
+    found: dict[str, Any] = {}
     for name in filter(cases.__contains__, _COMPOUNDED):
         if isinstance(rates := cases[name], Curve):
             found[name] = Curve(rates.times, continuous(rates.values, compounding, rates.times))

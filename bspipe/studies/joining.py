@@ -170,7 +170,7 @@ class Join:
                 (np.diff(years[:, :count].clip(max=1e9)) <= 0, "has two points at one time: keep one"),
                 (~(np.abs(rates[:, :count]) <= 1), "gives no zero rate within ±100%: check `quotes` and the unit"),
             ):
-                refuse(wrong.any(axis=1)[lines[index]], f"{name} {fault}")
+                refuse(np.logical_or.reduce(wrong, axis=1)[own], f"{name} {fault}")
             yield part.replace(zero_curve=curve)
 
     def _zero_rates(self, years: np.ndarray, quotes: np.ndarray, compounding: Any) -> np.ndarray:

@@ -38,7 +38,7 @@ def read_curves(reading: MarketReading) -> MarketTable:
     table, labels = reading.table, reading.labels()
     grid = _layout(reading)
     values, signed, wrong = numbers_across(reading, grid.places, ANY_NUMBER)
-    times = np.broadcast_to(grid.times, values.shape)
+    times: np.ndarray = np.broadcast_to(grid.times, values.shape)
     days = None if grid.days is None else np.broadcast_to(grid.days, values.shape)
     given = ~np.isnan(values)
     # A line with no number, such as a footer, is no point of any curve.
@@ -128,7 +128,7 @@ def _as_decimals(
 ) -> np.ndarray:
     headings, source = [reading.table.headings[at] for at in grid.places], reading.source("rate")
     unit, reason = source.unit or ("decimal" if source.scale else None), "as `columns` says"
-    if unit is None and (shown := {parsed(heading).unit for heading in headings} & set(FRACTIONS)):
+    if unit is None and (shown := set(FRACTIONS).intersection(parsed(heading).unit for heading in headings)):
         unit, reason = min(shown), "as the header says"
     if unit is None and signed.all():
         unit, reason = "percent", "as their signs say"

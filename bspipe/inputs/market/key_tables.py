@@ -26,11 +26,12 @@ Column = np.ndarray | Coded
 def read_keys(entry: Entry, path: Path, given: Given) -> tuple[MarketTable, MarketReading]:
     """Headers and units are recognised as in a table of cases."""
     by = [key_name(name) for name in entry.by]
-    undated = [
+    base, varied = [
         {name: value for name, value in each.items() if name != "valuation_date"} for each in (given.base, given.varied)
     ]
     sources = {name: source for name, source in entry.sources.items() if name in KEYS}
-    understood, others, size = interpret(path, Given(*undated, dated=True, of_market=True), sources, entry.sheet)
+    undated = Given(base, varied, dated=True, of_market=True)
+    understood, others, size = interpret(path, undated, sources, entry.sheet)
     reading, table = MarketReading(entry, understood.table), understood.table
     unnamed = len(by) == 1 and not entry.sources and table.find(by[0]) is None and not asset_column(table.headings)
     # A header such as T or V may be a name; one such as Close is not.

@@ -42,7 +42,7 @@ def profit_figures(study: StudyView) -> Iterator[Drawn]:
         ):
             held, note = _held(study, part, axes[:2])
             if held[value].notna().any():
-                canvas, remark = _grid(held, *axes[:2], value)
+                canvas, remark = _grid(held, axes[0], axes[1], value)
                 caption = f"{section} of {label}{about}, over {words(_key(axes[0]))} and {words(_key(axes[1]))}."
                 name = f"{value}-grid{suffix}{f'-group-{place}' * bool(place)}"
                 yield canvas.finish(
@@ -117,7 +117,7 @@ def _grid(rows: pd.DataFrame, x: str, y: str, value: str) -> tuple[Canvas, str]:
         else axis_label(name)
         for name, moved in zip((x, y), moves, strict=True)
     ]
-    canvas, cells = Canvas(*labels), grid.to_numpy(float)
+    canvas, cells = Canvas(labels[0], labels[1]), grid.to_numpy(float)
     scale = CenteredNorm(0, np.nanmax(np.abs(cells)) or 1) if relative else Normalize()
     image = canvas.axes.imshow(
         cells, cmap="RdBu" if relative else "viridis", norm=scale, origin="lower", aspect="auto", interpolation="none"

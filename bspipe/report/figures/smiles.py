@@ -90,7 +90,7 @@ def _smile(study: StudyView, rows: pd.DataFrame, by_line: list[str], name: str, 
     kinds = sorted(solved["kind"].dropna().unique())
     for at, line in enumerate(lines):
         first = line.iloc[0]
-        colour = shades.to_rgba(first["maturity"]) if shades else COLOURS[at]
+        colour: Any = shades.to_rgba(first["maturity"]) if shades else COLOURS[at]
         for kind, own in line.groupby("kind"):
             own = spread_over(own.sort_values("strike"), _MOST_POINTS)
             marker = "o" if shades else nth_style(at)["marker"]
@@ -102,8 +102,8 @@ def _smile(study: StudyView, rows: pd.DataFrame, by_line: list[str], name: str, 
         if not shades:
             sample = Line2D([], [], color=colour, marker=marker)
             canvas.name(sample, study.case_label(first, by_line) or _maturity(first["maturity"]))
-    for kind, dashes in zip(kinds, ("-", "--"), strict=True) if len(kinds) > 1 else ():
-        canvas.name(Line2D([], [], color=GREY, linestyle=dashes), f"{kind}s")
+    for kind in kinds if len(kinds) > 1 else ():
+        canvas.name(Line2D([], [], color=GREY, linestyle="--" if kind == "put" else "-"), f"{kind}s")
     caption = f"The smile{f' for {shortened(label, 80)}' * bool(label)}: implied volatility against strike."
     caption += " Each line should be smooth: a kink points to a stale quote."
     if _is_the_tables_own(study):
