@@ -37,16 +37,18 @@ def scores(study: StudyView) -> pd.DataFrame:
     if own is not None and own["column"] in rows:  # it holds also where every solve failed
         known = rows[own["column"]].abs() > 0
     rows = rows.assign(worst=(rows["price"] / truth - 1).abs().fillna(np.inf))[known]
-    names, found = score_names(study), []
-    for _, group in rows.groupby([study.codes(rows, name) for name in names] or np.zeros(len(rows)), sort=False):
-        levels = group.groupby("level").agg(worst=("worst", "max"), seconds=("seconds", "sum"), cases=("worst", "size"))
-        holds = levels["worst"][::-1].cummax()[::-1] <= study.record["score"]["relative_error"]
-        level = holds.idxmax() if holds.any() else levels.index[-1]
-        own_rows = group[group["level"] == level]
-        shared = {name: own_rows[name].iloc[0] for name in (*names, *study.varied.refined)}
-        figures = levels.loc[level].to_dict() | ({} if holds.any() else {"seconds": np.nan})
-        found.append(shared | figures | {"method": listed(own_rows["method"].dropna().unique(), "and")})
-    return pd.DataFrame(found)
+    if rows.empty:
+        return pd.DataFrame()
+    names = score_names(study)
+    rows["group"] = rows.groupby([study.codes(rows, name) for name in names], sort=False).ngroup() if names else 0
+    shared = {name: (name, "first") for name in (*names, *study.varied.refined) if name in rows}
+    methods = ("method", lambda own: listed(own.dropna().unique(), "and"))
+    figures = {"worst": ("worst", "max"), "seconds": ("seconds", "sum"), "cases": ("worst", "size"), "method": methods}
+    levels = rows.groupby(["group", "level"]).agg(**figures | shared)
+    holds = levels["worst"][::-1].groupby("group").cummax()[::-1] <= study.record["score"]["relative_error"]
+    finest = levels.groupby("group").cumcount(ascending=False) == 0
+    levels["seconds"] = levels["seconds"].where(holds)
+    return levels[holds | finest].groupby("group").head(1).reset_index(drop=True)
 
 
 def score_findings(study: StudyView) -> Iterator[Finding]:

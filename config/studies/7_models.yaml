@@ -16,7 +16,7 @@ studies:
       auto: {}
       fd: {method: fd}
     refine:
-      tolerance: [1e-1, 1e-2, 1e-3, 3e-5]
+      tolerance: [1e-1, 1e-3, 3e-5]
     against: {price: true_value}
     score: {relative_error: 1e-4, by: problem}
     expect: {status: ok, price_difference: 1e-4}

@@ -223,7 +223,7 @@ def _bounds(
 
 
 def may_wait_beyond_a_jump(cases: General) -> np.ndarray:
-    """An American payment with a jump is taken from one end on, unless it somewhere costs carry or a rebate beats it."""
+    """An American payment with a jump is taken from one end on, unless that costs carry or a rebate beats it."""
     option, model = cases.contract, cases.model
     if not (option.jumps and option.american):
         return np.zeros(len(cases), bool)
