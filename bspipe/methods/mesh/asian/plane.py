@@ -138,7 +138,7 @@ def _clock(case: Asians, count: int, young: bool) -> np.ndarray:
     even = np.linspace(0, 1, count + 1)
     if case.settings.time_mesh == "uniform":
         return even
-    return 1 - (1 - even) ** 2 if young else even**2
+    return 1 - (1 - even) ** (3 if case.contract.american else 2) if young else even**2
 
 
 def _price(case: Asians, plane: Plane, values: np.ndarray) -> np.ndarray:

@@ -71,5 +71,5 @@ def _on_a_plane(cases: Asians, count: int) -> MeshProblem[Asians]:
 
     steps = (24, max(10, count))
     if cases.contract.american and cases.refines:
-        steps = (24, max(14, count))
+        steps = (28, max(20, count))
     return MeshProblem(plane.solve_once, steps, count, 2, 3e8, negligible, plane.rates_of_decay, table_level=2)
