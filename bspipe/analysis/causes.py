@@ -63,7 +63,7 @@ def _of_a_mesh(trouble: Trouble) -> _Causes:
     rings &= (
         any(trouble.verdict_of(name) not in (None, "converging") for name in ("delta", "gamma")) or not trouble.frozen
     )
-    own_ends = [name for name in ("s_min", "s_max") if name in trouble.written and name in row]
+    own_ends: list[str] = [name for name in ("s_min", "s_max") if name in trouble.written and name in row]
     unsmoothed = row.get("smoothing") in (False,)
     return [
         (unsmoothed and trouble.verdict == "erratic" and trouble.frozen, _UNSMOOTHED),

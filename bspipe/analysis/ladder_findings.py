@@ -155,7 +155,7 @@ def _orders_seen(tops: pd.DataFrame) -> str:
     if len(even := seen[seen >= _least_even(tops)]) and len(even) < len(seen) <= 20:
         return f"{span(even.min(), even.max(), '.2f')} (and unevenly in {len(seen) - len(even)} of {len(tops)} ladders)"
     if len(seen) > 20:
-        return f"{span(*seen.quantile([0.1, 0.9]), '.2f')} (four ladders in five)"
+        return f"{span(seen.quantile(0.1), seen.quantile(0.9), '.2f')} (four ladders in five)"
     return span(seen.min(), seen.max(), ".2f") if len(seen) else ""
 
 

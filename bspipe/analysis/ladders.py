@@ -184,4 +184,4 @@ def _swept(case: np.ndarray, resolution: Mapping[str, np.ndarray]) -> list[_Part
         held = pa.table({" case": case} | {other: keys[at] for at, other in enumerate(resolution) if other != name})
         part = _paired(group_numbers(held, held.column_names), {name: values})
         parts.append(tuple(column[~together] for column in part))
-    return parts  # type: ignore[return-value]
+    return parts

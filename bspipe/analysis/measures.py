@@ -68,7 +68,7 @@ def measures(results: pa.Table) -> Iterator[Measure]:
     )
     implied = np.where(np.isfinite(numbers(results, "market_price")), numbers(results, "implied_volatility"), np.nan)
     if np.isfinite(implied).any():
-        yield Measure("implied_volatility", implied, *[unknown] * 3, 1e-10 * implied, 1e-5 * implied)
+        yield Measure("implied_volatility", implied, unknown, unknown, unknown, 1e-10 * implied, 1e-5 * implied)
     spot = np.nan_to_num(_spot(results), nan=1.0).clip(1e-300)
     for name, value, own in _greeks(results):
         unit = scale / spot ** {"delta": 1, "gamma": 2}.get(name.partition("_")[0], 0)

@@ -83,7 +83,7 @@ def value_findings(study: StudyView) -> Iterator[Finding]:
 
 def _best_value(row: Any, on_a_ladder: bool, label: str, whose: str) -> str:
     limit, bar, error = row["extrapolated"] if on_a_ladder else None, row["error_estimate"], row["error"]
-    value = row["price"] if is_missing(limit) else limit
+    value: Any = row["price"] if is_missing(limit) else limit
     if not is_missing(bar):
         shown = f"{within(value, bar)} ± {small(bar)}" if bar > 1e-11 * abs(value) else f"{within(value, bar)}"
         interval = " (a 95% interval)" if row["method"] == "monte_carlo" and not on_a_ladder else ""
@@ -131,7 +131,7 @@ def cost_findings(study: StudyView) -> Iterator[Finding]:
     if not (0 < options["worst"].min() < np.inf and options["seconds"].notna().all()):
         return
     tightest = math.ceil(math.log10(max(options["worst"].min(), 1e-9 * size)))
-    ways = {}
+    ways: dict[int, tuple[float, float]] = {}
     for accuracy in (10.0 ** (tightest + 2), 10.0 ** (tightest + 1), 10.0**tightest):
         if accuracy <= size / 100 and (accuracy != 10.0 ** (tightest + 1) or not ways):
             best = options[options["worst"] <= accuracy].sort_values("seconds").iloc[0]

@@ -21,7 +21,8 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "min": np.minimum,
     "max": np.maximum,
 }
-_OPERATIONS = _FUNCTIONS | {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "**": pow}
+_SIGNS: dict[str, Callable[..., Any]] = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "**": pow}
+_OPERATIONS = _FUNCTIONS | _SIGNS
 _TOKEN = re.compile(r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>[^\W\d]\w*)|\*\*|\S")
 
 # A variable's name, a number, or an operation with the places of its arguments among the steps before.

@@ -81,7 +81,7 @@ class MultiAsset(exercise.Exercisable):
             "rebate": 0 * self.rebate,
             "checks": self.checks[:, :0],
         }
-        return replace(self, has_barriers=False, watched_always=False, knocks_in=False, **levels)  # type: ignore[arg-type]
+        return replace(self, has_barriers=False, watched_always=False, knocks_in=False, **levels)
 
     def schedules(self) -> list[np.ndarray]:
         return [self.exercise_times, self.checks]

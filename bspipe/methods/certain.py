@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import wraps
 from itertools import pairwise
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -11,24 +12,26 @@ from bspipe.cases.settings import TABLES
 from bspipe.contracts.option import Barriers, Option
 from bspipe.methods.bumping import at_spot, central_difference, with_rate_moved
 from bspipe.methods.families import Options, event_schedules, paid_for_a_hit
-from bspipe.methods.problem import Solve
+from bspipe.methods.problem import Problem, Solve
 from bspipe.methods.solution import OK, Solution
 from bspipe.numerics.timeline import SAME_TIME, breakpoints, happens
+
+Cases = TypeVar("Cases", bound=Problem[Option, Any])
 
 _NO_SPREAD = 1e-9  # of ln S at maturity
 _NO_GREEKS = dict.fromkeys(("delta", "gamma", "theta", "vega", "rho"), 0.0)
 _NO_ERRORS = {f"{name}_error_estimate": 0.0 for name in _NO_GREEKS}
 
 
-def after_certain_cases(solve: Solve[Options]) -> Solve[Options]:
+def after_certain_cases(solve: Solve[Cases]) -> Solve[Cases]:
     """The pricer, relieved of the cases in which nothing is left to chance."""
 
     @wraps(solve)
-    def solve_all(cases: Options, outputs: frozenset[str]) -> Solution:
+    def solve_all(cases: Cases, outputs: frozenset[str]) -> Solution:
         if len(parts := list(_simplified(cases))) > 1 or parts[0][1] is not cases:
             solution = Solution(len(cases))
             for index, part in parts:
-                solution.absorb(index, solve_all(part, outputs))
+                solution.absorb(index, solve_all(cast(Cases, part), outputs))
             return solution
         crossed, spot = np.zeros(len(cases), bool), cases.model.spot
         if cases.contract.watched:

@@ -26,7 +26,7 @@ def after_ended_cases(solve: Solve[Baskets]) -> Solve[Baskets]:
 
     def hit(cases: Baskets) -> np.ndarray:
         beyond = (cases.model.spots <= cases.contract.lower) | (cases.model.spots >= cases.contract.upper)
-        return beyond.any(axis=1) & cases.contract.watched_always
+        return np.asarray(beyond.any(axis=1) & cases.contract.watched_always)
 
     @wraps(solve)
     def solve_all(cases: Baskets, outputs: frozenset[str]) -> Solution:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -126,7 +126,8 @@ class Heston(StochasticVariance, Characteristic):
 
 
 def _build(cases: Batch, with_jumps: Jumps | None = None) -> Heston:
-    return Heston(*one_asset.fields(cases), *(cases[key.name] for key in _KEYS), with_jumps)
+    columns: tuple[Any, ...] = (*one_asset.fields(cases), *(cases[key.name] for key in _KEYS), with_jumps)
+    return Heston(*columns)
 
 
 def _check_bates(cases: Batch) -> Iterator[Fault]:

@@ -204,9 +204,9 @@ def _solve_variance(line: np.ndarray, factors: np.ndarray, m: int) -> None:
         put(line, (j, 0), near)
     near = far = splat(0.0)
     for back in range(m):
-        j = np.uint64(WIDTH + m - 1 - back)
-        near, far = get(line, (j, 0)) - far * factors[j, 4] - near * factors[j, 3], near
-        put(line, (j, 0), near)
+        k = np.uint64(WIDTH + m - 1 - back)
+        near, far = get(line, (k, 0)) - far * factors[k, 4] - near * factors[k, 3], near
+        put(line, (k, 0), near)
 
 
 @inlined

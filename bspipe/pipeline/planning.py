@@ -6,6 +6,7 @@ recipe, so results survive a move, a crash or a longer sweep.
 
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -67,7 +68,8 @@ def plan_studies(config: Config, results: Path, reuse: bool = True) -> list[Stud
     if faults:
         raise ConfigError(*faults)
     # An estimate may be out by a factor of three, and the job must still end within its cap.
-    job_seconds = min(config.job_seconds or JOB_SECONDS.default, 60 * (config.max_job_minutes or np.inf) / 3)
+    aim: Any = config.job_seconds or JOB_SECONDS.default
+    job_seconds = min(aim, 60 * (config.max_job_minutes or np.inf) / 3)
     return [_plan(cutter, results, job_seconds, reuse) for cutter in cutters]
 
 

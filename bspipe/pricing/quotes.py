@@ -38,7 +38,8 @@ def _reprice(cases: Batch, outputs: frozenset[str], threads: int, references: Re
     stated = Batch(np.arange(len(cases)), cases.shown)
     _, firsts, places = np.unique(quote.source, return_index=True, return_inverse=True)
     unmoved = Batch(np.arange(len(firsts)), stated.replace(**quote.before).take(firsts).values)
-    (implied, doubt), notes = np.full((2, len(firsts)), np.nan), {}
+    implied, doubt = np.full((2, len(firsts)), np.nan)
+    notes: dict[int, tuple[str, str]] = {}
     for part, solution in solve_checked(check_batches([unmoved], {}), frozenset(), threads):
         implied[part.rows], doubt[part.rows] = solution[_RESULTS[key]], solution["error_estimate"]
         notes |= {int(part.rows[at]): note for at, note in solution.notes.items() if note[0] != OK}

@@ -74,7 +74,9 @@ def read_cases(
     batches = []
     for rows in groups(size, *(column.shape for column in read.values())):
         first = np.zeros(len(rows), np.intp)
-        values = {name: value if isinstance(value, _ALIKE) else value[None][first] for name, value in constants.items()}
+        values: dict[str, Any] = {
+            name: value if isinstance(value, _ALIKE) else value[None][first] for name, value in constants.items()
+        }
         values |= {name: column.gather(rows) for name, column in read.items() if column.shape[rows[0]]}
         values |= {name: value.astype(np.int64) for name, value in values.items() if keys[name].type == "integer"}
         if strict and keys["volatility"] is not strict and "volatility" in values and values.get("model") != "cev":

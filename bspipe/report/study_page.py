@@ -23,7 +23,8 @@ _MOST_PACKED = 2_500_000  # bytes of a page
 def write_page(folder: Path, report: Path, stamp: str) -> None:
     """The page of the study stored in `folder`."""
     study = StudyView.open(folder)
-    assets, files = f"assets/{folder.name}", {}
+    assets = f"assets/{folder.name}"
+    files: dict[str, Any] = {}
     sections: list[dict[str, Any]] = []
     for section in contents(study):
         if isinstance(section, Table):

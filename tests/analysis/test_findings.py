@@ -8,7 +8,8 @@ import pytest
 import bspipe
 
 CONFIG = """
-x-put: &put {kind: put, exercise: american, spot: 100, strike: 100, maturity: 1, rate: 0.05, volatility: 0.2, method: fd}
+x-put: &put {kind: put, exercise: american, spot: 100, strike: 100, maturity: 1, rate: 0.05, volatility: 0.2,
+             method: fd}
 x-steps: &steps {space_steps: [50, 100, 200, 400], time_steps: [12, 24, 48, 96]}
 studies:
   grid: {base: *put, sweep: {space_steps: [50, 100, 200, 400], time_steps: [10, 20, 40, 80]}}

@@ -65,7 +65,8 @@ def read_curves(reading: MarketReading) -> MarketTable:
     times["amount"][months] /= 12
     times["unit"][months] = YEARS
     order = np.lexsort((values, times["amount"], times["unit"], index.entries))
-    entries, times, values, signed, lines = (each[order] for each in (index.entries, times, values, signed, lines))
+    times = times[order]
+    entries, values, signed, lines = (each[order] for each in (index.entries, values, signed, lines))
     same = np.r_[False, (np.diff(entries) == 0) & (np.diff(times["unit"]) == 0) & (np.diff(times["amount"]) == 0)]
     for at in np.flatnonzero(same & np.r_[False, np.diff(values) != 0]).tolist():
         faults[int(entries[at])] = (

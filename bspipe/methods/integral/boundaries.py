@@ -221,7 +221,6 @@ def put_values(
                 return values, errors, met
             left = np.flatnonzero(~done)
             puts.keep(left)
-            active, european, intrinsic, tolerance, change, before = (
-                each[left] for each in (active, european, intrinsic, tolerance, change, before)
-            )
+            active, european, intrinsic = active[left], european[left], intrinsic[left]
+            tolerance, change, before = tolerance[left], change[left], before[left]
         puts.refine()

@@ -91,9 +91,9 @@ def _geometric_control(case: Asians, walk: Walk, running: RunningAverage) -> Cal
     loadings = np.array([ahead, np.ones(len(ahead))]) * np.sqrt(walk.variances)
     average, last = np.exp(means + (loadings**2).sum(axis=1, keepdims=True) / 2)
     if asian.strike is None:
-        value = black(asian.sign, last, average, np.linalg.norm(loadings[1] - loadings[0], keepdims=True))
+        value = black(asian.sign, last, average, np.linalg.norm(loadings[1:] - loadings[:1], axis=1))
     else:
-        value = black(asian.sign, average, asian.strike, np.linalg.norm(loadings[0], keepdims=True))
+        value = black(asian.sign, average, asian.strike, np.linalg.norm(loadings[:1], axis=1))
     return lambda normals: asian.payoff(*np.exp(means + loadings @ normals[:, 0])[::-1]) - value
 
 

@@ -37,7 +37,7 @@ def dates_of(cases: Options) -> Dates:
     counts = ranks[:, -1] + 1
     times = np.repeat(maturity, counts.max(), axis=1)
     ranks += times.shape[1] * np.arange(len(cases))[:, None]
-    times.flat[ranks] = ordered
+    np.put(times, ranks, ordered)
     places = np.empty_like(ranks)
     np.put_along_axis(places, order, ranks, axis=1)
     ends = np.cumsum([0, *(schedule.shape[1] for schedule in schedules)])

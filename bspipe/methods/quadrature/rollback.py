@@ -75,7 +75,7 @@ class Work(NamedTuple):
 
 
 class Date(NamedTuple):
-    """One date of a case, with its levels as places x, and the `count` panels of the date after it."""
+    """One date of a case, with its levels as places x, and the `filled` panels of the date after it."""
 
     terms: np.ndarray
     row: np.ndarray
@@ -86,7 +86,7 @@ class Date(NamedTuple):
     floor: float
     step: Step
     later: Panels
-    count: int
+    filled: int
 
 
 @kernel
@@ -160,11 +160,11 @@ def _alike(step: Step, other: Step) -> bool:
 @inlined
 def _is_plain(date: Date, origin: float, width: float) -> bool:
     """Whether nothing cuts a cell on this date, nor did on the next."""
-    plain = not date.row[CHOICE] and date.count > 0
+    plain = not date.row[CHOICE] and date.filled > 0
     for level in (date.lower, date.upper):
         cells = (level - origin) / width
         plain &= not abs(cells - np.floor(cells + 0.5)) > _SAME
-    for panel in range(date.count):
+    for panel in range(date.filled):
         plain &= date.later.cells[panel] == date.later.cells[0] + panel
     return plain
 
@@ -184,7 +184,7 @@ def _fill_lattice(
         matters = False
         for layer in range(1 + knocks_in):
             if (knocks_in and not layer) or not (below or above):
-                low, high = across_lattice(cell, layer, date.step, date.later, date.count, blocks)
+                low, high = across_lattice(cell, layer, date.step, date.later, date.filled, blocks)
             put(panels.weighted, (count, layer, 0), low * low_weights)
             put(panels.weighted, (count, layer, WIDTH), high * high_weights)
             matters |= anywhere(~(abs(low) + abs(high) < negligible))
@@ -234,9 +234,9 @@ def _fill(
                     right = level
         whole &= right == end
         start = after_dividend(left, row, date.floor) + date.step.drift + date.step.below
-        while first < date.count and date.later.nodes[first, NODES - 1] < start:
+        while first < date.filled and date.later.nodes[first, NODES - 1] < start:
             first += 1
-        if first == date.count and nothing_new:
+        if first == date.filled and nothing_new:
             break
         own_cell = cell if whole and repeats and left >= date.floor else math.nan
         matters = False
@@ -279,7 +279,7 @@ def _value(
         option = splat(row[LOWER_REBATE] if middle < date.lower else row[UPPER_REBATE])
     elif not date.is_last:
         put(work.places, 0, maximum(log(maximum(after, 1e-300)) if moves else x, date.floor))
-        option, waiting = expectation(work.places, cell, half, date.step, date.later, first, date.count, work.blocks)
+        option, waiting = expectation(work.places, cell, half, date.step, date.later, first, date.filled, work.blocks)
     elif pays and row[CHOICE] != AFTER:
         option = payoff
     if row[CHOICE] == AFTER and pays and not dead:

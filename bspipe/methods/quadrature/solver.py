@@ -112,7 +112,8 @@ def _spot_greeks(cases: Options, rollback: _Rollback, accuracy: np.ndarray) -> d
     delta, gamma = slope / state, (curvature - slope) / state**2
     errors = error, slope_error / state, (curvature_error + slope_error) / state**2
     none = np.zeros(len(cases))
-    theta_error = sum(np.abs(model.theta(*(e if k == at else none for k, e in enumerate(errors)))) for at in range(3))
+    parts = [model.theta(*(e if k == at else none for k, e in enumerate(errors))) for at in range(3)]
+    theta_error = np.abs(parts).sum(axis=0)
     greeks = {"delta": delta, "gamma": gamma, "theta": model.theta(price, delta, gamma)}
     return greeks | {f"{name}_error_estimate": e for name, e in zip(greeks, (*errors[1:], theta_error), strict=True)}
 

@@ -21,7 +21,7 @@ def _lobatto(count: int) -> np.ndarray:
     """Places and weights on [0, 1]. With both ends among the nodes, no exercise point hides beside an edge."""
     legendre = np.polynomial.Legendre.basis(count - 1)
     inner = legendre.deriv().roots()
-    inner -= legendre.deriv()(inner) / legendre.deriv(2)(inner)
+    inner = inner - legendre.deriv()(inner) / legendre.deriv(2)(inner)
     places = np.concatenate([[-1], inner, [1]])
     weights = 1 / legendre(places) ** 2
     return np.array([(places + 1) / 2, weights / weights.sum()])

@@ -204,12 +204,13 @@ class Styles:
     def name_apart(self, canvas: Canvas, drawn: Iterable[str]) -> None:
         """A legend of the series and then of the cases, in place of one of every pair."""
         for series in drawn:
-            canvas.name(
-                Line2D([], [], **nth_style(self.series.index(series)) | {"linestyle": "-"}), shortened(series, 60)
-            )
+            style = nth_style(self.series.index(series))
+            style["linestyle"] = "-"
+            canvas.name(Line2D([], [], **style), shortened(series, 60))
         for case, place in self.cases.items():
-            hollow = {"marker": "o", "fillstyle": "none"} if place // len(_DASHES) % 2 else {}
-            canvas.name(Line2D([], [], color="black", linestyle=_DASHES[place % len(_DASHES)], **hollow), case)
+            style = {"marker": "o", "fillstyle": "none"} if place // len(_DASHES) % 2 else {}
+            style["linestyle"] = _DASHES[place % len(_DASHES)]
+            canvas.name(Line2D([], [], color="black", **style), case)
 
 
 def left_out(shown: int, total: int, things: str) -> str:

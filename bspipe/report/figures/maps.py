@@ -95,7 +95,7 @@ def smooth_outline(path: Path, nodes: tuple[np.ndarray, np.ndarray]) -> Path:
             / extent
         )
 
-    for ring in path.to_polygons():
+    for ring in map(np.asarray, path.to_polygons()):
         start, slack = ring[:-1], 0.5 * (ring[:-1] % 1 != 0)
         points, low, high = values(start), values(start - slack), values(start + slack)
         free = ~((start == 0) | (start == last)).any(axis=1, keepdims=True)

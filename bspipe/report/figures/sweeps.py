@@ -47,7 +47,7 @@ def sweep_figures(study: StudyView) -> Iterator[Drawn]:
     mapped = [scale for scale in scales if scale.ordered and scale.place.nunique() > 2]
     if len(mapped) > 1 and (len(scales) > 2 or mapped[1].place.nunique() > 4):
         for name in quantities[-1:] if len(scales) > 2 else quantities:
-            yield from _heat_maps(study, *mapped[:2], name)
+            yield from _heat_maps(study, mapped[0], mapped[1], name)
     if len(rows) > FEW and not scales and not study.refined:
         yield from (distribution(study, name) for name in quantities)
     elif not scales and not study.refined and len(rows) > 2:  # the findings give a few prices in full

@@ -157,7 +157,8 @@ def _roll_back(cases: Asians, nodes: np.ndarray, resolution: Resolution, merging
     arithmetic = not cases.contract.geometric
     if averaging.fixings is not None:
         track = (holdings, variances * lengths, counts)
-        return diffuse(values, second, nodes * arithmetic, *(_merged(*track, steps) if steps < base else track), scheme)
+        held, spreads, repeats = _merged(*track, steps) if steps < base else track
+        return diffuse(values, second, nodes * arithmetic, held, spreads, repeats, scheme)
     growths, terms = _growth(cases, middles), np.array([second * nodes**power for power in range(1 + 2 * arithmetic)])
     # How fast h falls at the earlier end of each interval.
     falls = (

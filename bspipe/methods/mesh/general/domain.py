@@ -142,11 +142,11 @@ def site_of(cases: General, moving: bool, for_tables: bool = False) -> Site:
     elif option.watched:
         low, high = np.maximum(low, option.watched.lower), np.minimum(high, option.watched.upper)
     places = np.array(centres)
-    widths = given_or(cases.settings.mesh_width, np.array(widths)) * places / (places + offset)
+    spans = given_or(cases.settings.mesh_width, np.array(widths)) * places / (places + offset)
     if cases.settings.mesh == "uniform":
-        places, widths = places[:1], np.full((1, len(cases)), 1e3)
+        places, spans = places[:1], np.full((1, len(cases)), 1e3)
     knotted = np.log(np.reshape(knots, (-1, len(cases))) + offset)
-    return Site(low, high, offset, np.log(places + offset).T, widths.T, knotted.T, moving)
+    return Site(low, high, offset, np.log(places + offset).T, spans.T, knotted.T, moving)
 
 
 def _levels(option: Option) -> list[np.ndarray]:

@@ -1,15 +1,18 @@
 """From the payoff back to today: the march between events, under the Black-Scholes equation."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from bspipe.contracts.option import Option
 from bspipe.methods.families import Options, event_schedules, has_two_boundaries, paid_for_a_hit
 from bspipe.methods.mesh.driver import Resolution, scheme_of, steps_between
 from bspipe.methods.mesh.one_asset.domain import PlacedOptions, placed, reach
 from bspipe.methods.mesh.one_asset.events import Layer, Watcher
 from bspipe.methods.mesh.one_asset.grid import Equation, Grid, frame_scale, make_equation, make_grid
 from bspipe.methods.mesh.placement import at
+from bspipe.methods.problem import Problem
 from bspipe.numerics.interpolation import read, resample
 from bspipe.numerics.march import Conditions, Observation, System, march
 from bspipe.numerics.meshes import exponential
@@ -156,7 +159,7 @@ class Marcher(Layer):
         return floor
 
 
-def contact_side(cases: Options) -> str:
+def contact_side(cases: Problem[Option, Any]) -> str:
     option = cases.contract
     # At a negative rate cash gains by waiting, so a digital is exercised at its strike and not beyond.
     waits = option.jumps and (option.asset or (cases.model.rate.range()[0] < 0).any())

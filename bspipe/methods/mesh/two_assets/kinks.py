@@ -15,8 +15,8 @@ def greater_on_a_plane(case: Baskets, first: np.ndarray, second: np.ndarray) -> 
 def contact_noise(values: np.ndarray, gains: np.ndarray, cell: tuple[int, int], weights: np.ndarray) -> np.ndarray:
     """The error in the price from holding whole nodes on the payoff, and whether today's stencil spans that edge.
 
-    Beside the edge it is up to an eighth of the second difference. It evens out along an edge that crosses the lines, so
-    only the two through today's `cell` count, fading by `weights[axis, node]`.
+    Beside the edge it is up to an eighth of the second difference. It evens out along an edge that crosses the lines,
+    so only the two through today's `cell` count, fading by `weights[axis, node]`.
     """
     noise, spanned = 0.0, False
     for axis, (line, gain) in enumerate(((values[:, cell[1]], gains[:, cell[1]]), (values[cell[0]], gains[cell[0]]))):

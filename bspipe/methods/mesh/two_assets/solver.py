@@ -55,7 +55,8 @@ def _solve_case(case: Baskets, mesh: Turned | Upright, outputs: frozenset[str]) 
     if outputs & {"boundary", "profile"}:
         # Tables are over a rectangle of spots.
         drawn = mesh if isinstance(mesh, Upright) else Upright(case, mesh.resolution)
-        tables = PlaneTables(*np.exp(drawn.nodes).T, "spot_2", option.maturity[0])
+        first, second = np.exp(drawn.nodes).T
+        tables = PlaneTables(first, second, "spot_2", option.maturity[0])
         values = drawn.roll_back(case, tables if "boundary" in outputs else None)
         tables.store(outputs, values, solution)
     if not solution.tables or isinstance(mesh, Turned):

@@ -1,7 +1,7 @@
 """Two assets with no barriers, on axes along which they move independently, with a variance of 1 a year.
 
-The first axis crosses the payoff's kink. There is no mixed derivative, so a correlation near 1 costs nothing. For the best
-or the worst asset, the ridge where they are equal is a line of nodes: off one, exercise on it would be first order.
+The first axis crosses the payoff's kink. There is no mixed derivative, so a correlation near 1 costs nothing. For the
+best or the worst asset, the ridge where they are equal is a line of nodes, or exercise on it would be first order.
 """
 
 import numpy as np
