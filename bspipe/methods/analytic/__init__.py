@@ -9,11 +9,8 @@ from bspipe.contracts.asian import Asian
 from bspipe.contracts.bond import Bond
 from bspipe.contracts.multi_asset import MultiAsset
 from bspipe.contracts.option import Option
-from bspipe.contracts.vanilla import Vanilla as Vanilla
 from bspipe.methods.averages import follows_the_spot
-from bspipe.methods.families import AnyOptions as AnyOptions
 from bspipe.methods.families import Asians, Baskets, Bonds, Options, exercises_early
-from bspipe.methods.families import has_two_boundaries as has_two_boundaries
 from bspipe.methods.problem import Problem, Solver
 from bspipe.models.black_scholes import BlackScholes
 from bspipe.models.correlated import Correlated

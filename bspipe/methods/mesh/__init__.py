@@ -9,13 +9,8 @@ from bspipe.contracts.asian import Asian
 from bspipe.contracts.bond import Bond
 from bspipe.contracts.multi_asset import MultiAsset
 from bspipe.contracts.option import Option
-from bspipe.contracts.vanilla import Vanilla as Vanilla
 from bspipe.methods.averages import needs_a_plane
-from bspipe.methods.families import AnyOptions as AnyOptions
 from bspipe.methods.families import Asians, Baskets, Options, escrow_gaps
-from bspipe.methods.families import Bonds as Bonds
-from bspipe.methods.families import exercises_early as exercises_early
-from bspipe.methods.families import has_two_boundaries as has_two_boundaries
 from bspipe.methods.problem import Solver
 from bspipe.models.black_scholes import BlackScholes
 from bspipe.models.correlated import Correlated

@@ -5,22 +5,13 @@ from functools import partial
 
 from bspipe.cases.errors import Fault
 from bspipe.contracts.asian import Asian
-from bspipe.contracts.bond import Bond as Bond
 from bspipe.contracts.multi_asset import MultiAsset
 from bspipe.contracts.option import Option
-from bspipe.contracts.vanilla import Vanilla as Vanilla
-from bspipe.methods.families import AnyOptions as AnyOptions
-from bspipe.methods.families import Asians as Asians
-from bspipe.methods.families import Baskets as Baskets
-from bspipe.methods.families import Bonds as Bonds
-from bspipe.methods.families import escrow_gaps
-from bspipe.methods.families import exercises_early as exercises_early
-from bspipe.methods.families import has_two_boundaries as has_two_boundaries
+from bspipe.methods.families import AnyOptions, escrow_gaps
 from bspipe.methods.problem import Solver
 from bspipe.models.black_scholes import BlackScholes
 from bspipe.models.correlated import Correlated
 from bspipe.models.offers import Dynamics
-from bspipe.models.short_rate.parameters import ShortRate as ShortRate
 
 
 def _option_gaps(cases: AnyOptions) -> Iterator[Fault]:
