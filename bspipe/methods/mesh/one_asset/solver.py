@@ -134,7 +134,17 @@ def _greeks(cases: PlacedOptions, grid: Grid, resolution: Resolution, found: Rea
         ),
     }
     # Round-off and the domain's ends leave a little that is the same on every level.
-    return greeks | {f"{name}_noise": size / 5 for name, size in negligible_greeks(cases).items()}
+    noise = {name: size / 5 for name, size in negligible_greeks(cases).items()}
+    # A rounded operator discounts a little wrongly, by more as its cells shrink, and a bump divides that.
+    rounding = 3e-17 * np.abs(found.price) * (cases.model.deviation / _cell_at_spot(cases, grid)) ** 2
+    noise |= {"vega": noise["vega"] + rounding / on_volatility, "rho": noise["rho"] + rounding / on_rate}
+    return greeks | {f"{name}_noise": size for name, size in noise.items()}
+
+
+def _cell_at_spot(cases: PlacedOptions, grid: Grid) -> np.ndarray:
+    """Its width, as a fraction of today's spot."""
+    spots, spot = grid.spots_at(cases, np.zeros(len(cases))), cases.model.spot
+    return np.asarray(np.diff(spots, axis=0)[cells(spots, spot), np.arange(len(cases))] / spot)
 
 
 def _stiffness(cases: PlacedOptions, resolution: Resolution) -> tuple[np.ndarray, np.ndarray]:
@@ -159,9 +169,7 @@ def _first_accepted(cases: PlacedOptions) -> np.ndarray | int:
     gaps = -np.diff(breakpoints(option.maturity, *event_schedules(cases))[0], axis=0)
     gap = np.minimum(np.median(gaps, axis=0), gaps[-1]) if option.schedules() else gaps.max(axis=0)
     spread = model.deviation * np.sqrt(gap / option.maturity)
-    spots = make_grid(cases, resolution).spots_at(cases, 0 * gap)
-    cell = cells(spots, model.spot)
-    spacing = np.diff(spots, axis=0)[cell, np.arange(len(cases))] / model.spot
+    spacing = _cell_at_spot(cases, make_grid(cases, resolution))
     return np.clip(np.ceil(np.log2(2 * spacing / spread)), 2, 5).astype(int)
 
 
