@@ -98,3 +98,38 @@ def test_the_american_region_lies_where_the_spot_will_lift_the_average(asian):
     assert (region["average"] < 100).all()
     assert (region.loc[region["average"] > 85, "spot"] > 80).all()
     assert -1 < result.delta < 0 < result.gamma
+
+
+DIVIDENDS = {"dividend_times": [0.3, 0.8], "dividend_amounts": [3, 2]}
+MARKETS = {
+    "curves": dict.fromkeys(("rate", "volatility", "dividend_yield"))
+    | {
+        "rate_curve": {"times": [0.4, 1], "values": [0.01, 0.08]},
+        "volatility_curve": {"times": [0.25, 0.7, 1], "values": [0.45, 0.15, 0.3]},
+        "dividend_yield_curve": {"times": [0.5, 1], "values": [0.05, 0]},
+    },
+    "proportional": DIVIDENDS | {"dividend_type": "proportional", "dividend_amounts": [0.03, 0.02]},
+    "escrowed": DIVIDENDS | {"dividend_type": "escrowed"},
+    "cash": DIVIDENDS,
+}
+
+
+@pytest.mark.parametrize("market", MARKETS)
+@pytest.mark.parametrize("terms", [{}, {"average": "geometric"}, STRIKES[1]], ids=["fixed", "geometric", "floating"])
+def test_mesh_and_simulation_agree_on_curves_and_with_dividends(asian, market, terms):
+    case = asian | MARKETS[market] | terms | SAMPLINGS[1]
+    mesh, paths = bspipe.price(**case, method="fd", tolerance=2e-3), bspipe.price(**case, paths=40_000)
+    assert mesh.status == "ok"
+    assert abs(mesh.price - paths.price) <= mesh.error_estimate + 2 * paths.error_estimate
+
+
+@pytest.mark.parametrize("market", MARKETS)
+def test_one_fixing_at_maturity_is_the_plain_option(asian, market):
+    case = asian | MARKETS[market]
+    average, plain = bspipe.price(**case, fixing_times=[1]), bspipe.price(**case | {"product": "vanilla"})
+    assert abs(average.price - plain.price) <= average.error_estimate + plain.error_estimate
+
+
+@pytest.mark.parametrize("market", ["curves", "proportional", "escrowed"])
+def test_second_order_on_curves_and_with_dividends(asian, order_of, market):
+    assert order_of(asian | MARKETS[market], [(256, 96), (512, 192), (1024, 384)]) == pytest.approx(2, abs=0.15)

@@ -119,3 +119,50 @@ def test_callable_bonds_agree_with_quantlibs_tree(name):
         trees.append(peer.NPV() / 100)
     ours = price(name, **CALLS, zero_curve={"times": [10], "values": [0.03]})
     assert abs(ours - trees[1]) < abs(trees[1] - trees[0]) < 3e-4
+
+
+@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("method", ["auto", "fd"])
+def test_a_spread_discounts_each_payment(name, method):
+    years = np.arange(1, 4)
+    zeros = np.array([price(name, maturity=year, coupon=None, coupon_frequency=None) for year in years])
+    expected = (zeros * np.exp(-0.015 * years)) @ [0.035, 0.035, 1.035]
+    assert price(name, maturity=3, rate_spread=0.015, method=method) == pytest.approx(expected, abs=1e-6)
+
+
+def test_under_vasicek_a_spread_is_a_higher_rate():
+    higher = price("vasicek", **CALLS, short_rate=0.04, long_run_mean=0.05)
+    assert price("vasicek", **CALLS, rate_spread=0.01) == pytest.approx(higher, abs=2e-6)
+
+
+@pytest.mark.parametrize("name", ["cir", "hull_white", "black_karasinski"])
+@pytest.mark.parametrize("right", [{}, CALLS, PUTS], ids=["straight", "callable", "puttable"])
+def test_a_clean_or_dirty_quote_gives_its_spread_back(name, right, random):
+    case, spread = bond(name, **right, maturity=9.75), random.uniform(-0.005, 0.03)
+    priced = bspipe.price(**case, rate_spread=spread, outputs=["accrual"])
+    assert priced.accrued == pytest.approx(0.035 / 4)
+    assert priced.clean_price == pytest.approx(priced.price - 0.035 / 4)
+    for quoted, quote in (("dirty", priced.price), ("clean", priced.clean_price)):
+        assert bspipe.price(**case, market_price=quote, quoted=quoted).implied_spread == pytest.approx(spread, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("terms", "words"),
+    [
+        ({"market_price": 1.05, "call_prices": [1]}, "not below the call price"),
+        ({"market_price": 1e6}, "no spread between"),
+        ({"market_price": 1, "rate_spread": 0.01}, "rate_spread"),
+        ({"quoted": "clean"}, "quoted describes market_price"),
+    ],
+)
+def test_a_quote_that_cannot_be_met_is_named(terms, words):
+    with pytest.raises(bspipe.CaseError, match=words):
+        bspipe.price(**bond("hull_white", **terms))
+
+
+def test_a_call_at_any_time_with_notice_is_the_limit_of_dates():
+    terms = {"call_prices": [1.02], "call_notice": 0.25}
+    coarse, fine = (price("hull_white", **terms, call_times=np.arange(1, n) * 10 / n) for n in (80, 160))
+    any_time = price("hull_white", **terms)
+    assert price("hull_white", call_prices=[1.02]) < any_time < fine < coarse
+    assert any_time == pytest.approx(2 * fine - coarse, abs=1e-5)

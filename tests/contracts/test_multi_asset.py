@@ -87,3 +87,47 @@ def test_the_bermudan_call_on_the_best_of_five():
     dates = {"exercise": "bermudan", "exercise_times": np.arange(1, 10) / 3, "maturity": 3}
     found = bspipe.price(**PAIR | assets | dates | {"rate": 0.05}, payoff="best_of", paths=200_000)
     assert 26.109 - 0.05 - found.error_estimate < found.price < 26.292
+
+
+@pytest.mark.parametrize("checks", [None, [0.25, 0.5, 1]], ids=["continuous", "on dates"])
+def test_in_plus_out_is_the_plain_option_and_a_simulation_agrees(checks):
+    plain = PAIR | {"payoff": "worst_of", "kind": "put"}
+    case = plain | {"lower_barriers": [75, 70], "monitoring_times": checks}
+    inside, out = (bspipe.price(**case, knock=knock, tolerance=3e-3) for knock in ("in", "out"))
+    assert abs(inside.price + out.price - bspipe.price(**plain).price) <= inside.error_estimate + out.error_estimate
+    paths = bspipe.price(**case, knock="in", paths=20_000)
+    assert abs(paths.price - inside.price) <= 2 * paths.error_estimate + inside.error_estimate
+
+
+@pytest.mark.parametrize("exercise", ["european", "american"])
+def test_a_knock_in_on_one_asset_of_two_is_that_assets_knock_in(exercise):
+    terms = {"kind": "put", "knock": "in", "rebate": 2, "exercise": exercise}
+    pair = bspipe.price(**PAIR | terms, payoff="basket", weights=[1, 0], lower_barriers=[85, 0], tolerance=3e-3)
+    single = bspipe.price(**FIRST | terms, product="barrier", lower_barrier=85)
+    assert abs(pair.price - single.price) <= pair.error_estimate + single.error_estimate
+
+
+@pytest.mark.parametrize("exercise", ["european", "american"])
+def test_a_call_struck_below_zero_is_a_put_on_the_reversed_spread(exercise):
+    case = PAIR | {"payoff": "spread", "exercise": exercise, "tolerance": 3e-3}
+    swapped = {name: PAIR[name][::-1] for name in ("spots", "volatilities", "dividend_yields")}
+    call, put = bspipe.price(**case | {"strike": -8}), bspipe.price(**case | swapped | {"strike": 8, "kind": "put"})
+    assert abs(call.price - put.price) <= call.error_estimate + put.error_estimate
+
+
+@pytest.mark.parametrize("correlation", [0.9, 0.995])
+def test_an_american_exchange_is_an_option_on_the_ratio(correlation):
+    """With the second asset as the unit of money, its yield is the rate (Bjerksund and Stensland, 1993)."""
+    pair = bspipe.price(**PAIR | {"strike": 0, "correlation": correlation}, payoff="spread", exercise="american")
+    ratio = {"strike": 95, "rate": 0.01, "volatility": np.sqrt(0.2**2 + 0.3**2 - 2 * correlation * 0.2 * 0.3)}
+    single = bspipe.price(**FIRST | ratio, exercise="american")
+    assert (pair.status, pair.tolerance) == ("ok", pytest.approx(1e-3))
+    assert abs(pair.price - single.price) <= pair.error_estimate + single.error_estimate
+
+
+def test_the_interval_holds_an_american_put_on_the_best_of_three():
+    """A mesh in three dimensions gives 1.3026 ± 0.008. A rule alone, with no upper bound, falls well short of it."""
+    assets = {"spots": [40] * 3, "volatilities": [0.2, 0.3, 0.5], "correlation": 0.5, "rate": 0.05}
+    put = {"payoff": "best_of", "kind": "put", "exercise": "american", "strike": 40, "maturity": 7 / 12}
+    found = bspipe.price(product="multi_asset", **assets, **put, paths=500, time_steps=16)
+    assert abs(found.price - 1.3026) <= found.error_estimate < 0.1

@@ -65,3 +65,12 @@ def test_memory_does_not_grow_with_paths(put):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 4e6
+
+
+@pytest.mark.parametrize(
+    "terms", [{}, {"strike": 120, "maturity": 3}, {"kind": "call", "dividend_yield": 0.1}], ids=str
+)
+def test_the_bounds_on_early_exercise_hold_the_price(put, terms):
+    case = put | terms | {"exercise": "american"}
+    found, exact = bspipe.price(**case, paths=4000), bspipe.price(**case).price
+    assert abs(found.price - exact) <= found.error_estimate < 0.02 * exact
