@@ -101,7 +101,7 @@ def _smile(study: StudyView, rows: pd.DataFrame, by_line: list[str], name: str, 
             canvas.line(own["strike"], own["implied_volatility"], **style, linestyle="--" if dashed else "-")
         if not shades:
             sample = Line2D([], [], color=colour, marker=marker)
-            canvas.name(sample, study.case_label(first, by_line) or _maturity(first["maturity"]))
+            canvas.name(sample, study.case_label(first, by_line) or _maturity(float(first["maturity"])))
     for kind in kinds if len(kinds) > 1 else ():
         canvas.name(Line2D([], [], color=GREY, linestyle="--" if kind == "put" else "-"), f"{kind}s")
     caption = f"The smile{f' for {shortened(label, 80)}' * bool(label)}: implied volatility against strike."
@@ -135,7 +135,7 @@ def _mark(canvas: Canvas, rows: pd.DataFrame) -> str:
 def _maturity(years: float) -> str:
     days = 365 * years
     return (
-        f"{plain(float(days), 3)} days"
+        f"{plain(days, 3)} days"
         if days < 365 and abs(days - round(days)) < 1e-6
-        else f"{plain(float(years), 3)} year{'s' * (years != 1)}"
+        else f"{plain(years, 3)} year{'s' * (years != 1)}"
     )
