@@ -11,6 +11,7 @@ from bspipe.cases.errors import listed
 from bspipe.inputs.amounts import apply_spots, settle_amounts
 from bspipe.inputs.carried import carried_column, unique_name
 from bspipe.inputs.errors import ConfigError
+from bspipe.inputs.forwards import carry_at_the_rate
 from bspipe.inputs.headers import candidates, exact_key
 from bspipe.inputs.inline import InlineTable
 from bspipe.inputs.other_rows import set_aside_other_rows
@@ -47,6 +48,7 @@ class CaseTable:
     copies: list[str] = field(default_factory=list)  # the extras that only repeat a key
     plain: bool = True
     advice: str = ""
+    on_forwards: bool = False
     unread_quotes: str = ""  # of a chain that is read by its own implied volatilities: the line that would read them
 
     def __len__(self) -> int:
@@ -78,6 +80,7 @@ def inline_table(rows: list[Any], given: Given | None = None) -> CaseTable:
     recognise(reading)
     _sort_namesakes(reading)
     apply_spots(reading)
+    carry_at_the_rate(reading)
     remark(reading)
     cases = finished(reading, {}, len(rows))
     return replace(cases, notes=[]) if cases.plain else cases
@@ -99,6 +102,7 @@ def interpret(path: Path, given: Given, sources: Sources, sheet: str | None) -> 
     apply_spots(reading)
     settle_amounts(reading)
     settle_units(reading)
+    carry_at_the_rate(reading)
     remark(reading)
     return reading, others, size
 
@@ -112,12 +116,12 @@ def finished(reading: Reading, others: dict[int, str], size: int) -> CaseTable:
     extras = {name: carried_column(table, at, options)[:size] for name, at in places.items()}
     unread = [table.headings[at] or name for name, at in places.items() if at not in reading.used]
     remarkable = how_taken(reading) + reading.notes
-    faults = {row: fault for row, fault in (table.faults | others | _formulas(reading)).items() if row < size}
+    faults = {row: fault for row, fault in (others | table.faults | _formulas(reading)).items() if row < size}
     cases = CaseTable(columns, extras, table.lines[:size], table.place, faults, warnings=reading.warnings)
     cases.notes, cases.plain = remarkable + as_named(reading, unread), not remarkable
     copied = {taken.places[0] for taken in reading.taken.values() if len(taken.source.headers) == 1}
     cases.copies = [name for name, at in places.items() if at in copied]
-    cases.unread_quotes = unread_quotes(reading)
+    cases.unread_quotes, cases.on_forwards = unread_quotes(reading), reading.on_forwards
     if names := lacking(reading):
         cases.advice = _advice(reading, names, unread)
     return cases
@@ -204,6 +208,8 @@ def _advice(reading: Reading, names: list[str], unread: list[str]) -> str:
         for at, *_ in candidates(reading.table.headings, name)[:1] if name not in reading.sources else ():
             example = next(iter(reading.table.texts(at).drop_null()[:1].to_pylist()), "")
             text += f" ({reading.table.headings[at]} is no {name}: it holds {str(example)[:40]!r})"
+    if "volatility" in names:
+        text += " (market_price, a quote, serves in place of volatility)"
     if unread:
         shown = ", ".join([*unread[:25], *["..."] * (len(unread) > 25)])
         text += f", or name a column with {given.line(names[0], _ANY_HEADER)}. Not read: {shown}"

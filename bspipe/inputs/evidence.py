@@ -28,16 +28,37 @@ def signs(reading: Reading) -> np.ndarray:
 
 def misfit_to_quotes(reading: Reading) -> Callable[[Mapping[str, float]], float] | None:
     """How far, as a typical logarithm, European prices are from the quotes once some keys' bare numbers are divided."""
-    from scipy.special import ndtr
+    if not (logs := _log_ratios(reading, quotes(reading))):
+        return None
+    return lambda divisors: float(np.median(np.abs(logs(divisors))))
 
+
+def factor_from_quotes(reading: Reading) -> float | None:
+    """The typical factor between a European price and its quote, where that is neither a tick nor a contract's."""
+    quoted, spot = quotes(reading), reading.numbers("spot")
+    usable = (quoted > 0.002 * spot) & (quoted < spot)
+    logs = _log_ratios(reading, np.where(usable, quoted, np.nan))
+    return float(np.exp(min(np.median(np.abs(logs({}))), 20))) if logs else None
+
+
+def are_too_cheap(reading: Reading) -> bool:
+    """Whether the quotes near the money imply a volatility under about 3%, if the maturities are years."""
+    quoted, spot, strike, years = quotes(reading), *map(reading.numbers, ("spot", "strike", "maturity"))
+    rows = (quoted > 2e-4 * spot) & (years > 0) & (np.abs(strike - spot) < 0.01 * spot)
+    rows &= reading.is_one_of("product", ["vanilla"])
+    return bool(rows.any() and np.median(quoted[rows] / (0.4 * spot[rows] * np.sqrt(years[rows]))) < 0.03)
+
+
+def _log_ratios(reading: Reading, quoted: np.ndarray) -> Callable[[Mapping[str, float]], np.ndarray] | None:
     inputs = {name: reading.numbers(name) for name in ("spot", "strike", "volatility")} | {"maturity": _years(reading)}
-    quoted = quotes(reading)
     rows = np.logical_and.reduce([values > 0 for values in (quoted, *inputs.values())])
     rows = np.flatnonzero(rows & reading.is_one_of("product", ["vanilla"]))[:_MOST_ROWS]
     inputs |= {name: np.nan_to_num(reading.numbers(name)) for name in ("rate", "dividend_yield")}
     sign = signs(reading)[rows]
 
-    def misfit(divisors: Mapping[str, float]) -> float:
+    def logs(divisors: Mapping[str, float]) -> np.ndarray:
+        from scipy.special import ndtr
+
         case = {name: values[rows] for name, values in inputs.items()}
         for name, divisor in divisors.items():
             case[name] = np.where(reading.taken[name].cells.signed[rows], case[name], case[name] / divisor)
@@ -47,9 +68,9 @@ def misfit_to_quotes(reading: Reading) -> Callable[[Mapping[str, float]], float]
             deviation = case["volatility"] * np.sqrt(case["maturity"])
             above = np.log(asset / cash) / deviation + deviation / 2
             prices = sign * (asset * ndtr(sign * above) - cash * ndtr(sign * (above - deviation)))
-            return float(np.median(np.nan_to_num(np.abs(np.log(prices / quoted[rows])), nan=1e3, posinf=1e3)))
+            return np.nan_to_num(np.log(prices / quoted[rows]), nan=-1e3, posinf=1e3, neginf=-1e3)
 
-    return misfit if len(rows) else None
+    return logs if len(rows) else None
 
 
 def _per_row(reading: Reading, name: str, number: Callable[[Any], float]) -> np.ndarray:

@@ -13,10 +13,10 @@ import pyarrow.compute as pc
 from bspipe.cases.errors import nearest
 from bspipe.cases.times import day_or_instant
 from bspipe.inputs.cells import Cells
-from bspipe.inputs.headers import candidates, parsed
+from bspipe.inputs.headers import FORWARDS, candidates, parsed
 from bspipe.inputs.reading import Reading
 from bspipe.inputs.sheets import as_mask, is_text
-from bspipe.inputs.sources import SPANS
+from bspipe.inputs.sources import COUNTS, SPANS
 from bspipe.inputs.tables import ANY_NUMBER, Table
 from bspipe.pricing.vocabulary import KEYS
 
@@ -29,6 +29,8 @@ _QUESTIONS = {
     **dict.fromkeys(("iseuropean", "european"), ("european", "american")),
 }
 _STYLED = re.compile(r"(american|european)[ _-]?(call|put)(?: option)?")
+# Headers of a record of trading, in which whole numbers are counts.
+_OF_TRADING = re.compile(r"(bid|ask|mid|mark|last|close|settle|settlement)(price)?|lastsale|ltp|oi|openint(erest)?")
 _SPANS_ONLY = frozenset({"time", "term"})  # with dates in them, they are more likely the time of the quote
 
 
@@ -54,6 +56,8 @@ def _fits(reading: Reading, name: str, at: int) -> bool:
     if name == "kind":
         cells = choices(reading, at, name)
         known = cells.understood(key)
+        if known.any() and (cells.filled & ~known).any():
+            cells = cells.without(np.isin(reading.table.lines, list(reading.table.between)) & ~known)
         spelt_out = is_text(texts := reading.table.texts(at)) and (
             as_mask(pc.greater(pc.utf8_length(texts), 1)) & known
         )
@@ -63,11 +67,13 @@ def _fits(reading: Reading, name: str, at: int) -> bool:
         return bool(cells.filled.any() and (cells.understood(key) == cells.filled).all())
     if header.unit and name not in ("maturity", "strike") and (header.unit in SPANS or key.unit == "currency"):
         return False
-    cells = reading.table.cells(at, ANY_NUMBER if header.unit in ("days", "months") else key)
+    cells = reading.table.cells(at, ANY_NUMBER if header.unit in COUNTS else key)
     if "strike" in reading.taken and (options := reading.taken["strike"].cells.numbers > 0).any():
         cells = cells.without(~options)
     known, numbers = cells.understood(key), cells.bare
     if not known.any() or known.sum() < cells.filled.sum() / 2:
+        return False
+    if key.unit != "currency" and is_money(reading.table, at):
         return False
     if name == "maturity":
         return header.name not in _SPANS_ONLY or not cells.rows_where(is_date).any()
@@ -81,10 +87,19 @@ def _fits(reading: Reading, name: str, at: int) -> bool:
         return bool(0.5 < np.nanmedian(ratios) < 2)  # or a ticker in digits
     others = {parsed(heading).name for heading in reading.table.headings}
     if header.name in ("vol", "v") and len(numbers) and not (numbers % 1).any():  # or volume
-        return not others & {"bid", "ask", "last", "oi", "openint", "openinterest", "close", "ltp", "lastprice"}
+        return bool(numbers.min() > 0 and not any(map(_OF_TRADING.fullmatch, others)))
+    if header.name == "interest" and len(numbers) and not (numbers % 1).any():  # or open interest
+        return bool(numbers.max() <= 20 and not any(map(_OF_TRADING.fullmatch, others)))
     if header.name == "q" and len(numbers) and not (numbers % 1).any() and numbers.any():  # or quantity
         return "r" in others and numbers.min() >= 0 and numbers.max() < 20
     return not (name == "dividend_yield" and header.name == "rf") or bool(others & {"rd", "rdom", "domesticrate"})
+
+
+def is_money(table: Table, at: int) -> bool:
+    column = table.sheet.columns[at][:1000]
+    return is_text(column) and bool(
+        pc.any(pc.match_substring_regex(column, r"^\s*[$€£¥₹]\s*[\d.]|\d\s*[$€£]\s*$")).as_py()
+    )
 
 
 def _nearly_all(known: np.ndarray, cells: Cells) -> bool:
@@ -129,6 +144,18 @@ def spot_among_prices(reading: Reading) -> list[tuple[int, ...]]:
             rows = (prices > 0) & (quotes > 0) & (strikes > 0)
             fits = (prices > 3 * quotes) & (prices > strikes / 2) & (prices < 2 * strikes)
             found += [(at,)] * bool(rows.any() and fits[rows].mean() >= 0.8)
+    return found
+
+
+def forward_columns(reading: Reading) -> list[tuple[int, ...]]:
+    """Those that lie near the strikes, as a forward rate of interest does not."""
+    table, strikes = reading.table, reading.numbers("strike")
+    found: list[tuple[int, ...]] = []
+    for at, heading in enumerate(table.headings):
+        if parsed(heading).name in FORWARDS and at not in reading.used:
+            prices = table.cells(at, ANY_NUMBER).numbers
+            rows = (prices > 0) & (strikes > 0)
+            found += [(at,)] * bool(rows.any() and 0.5 < np.median(strikes[rows] / prices[rows]) < 2)
     return found
 
 

@@ -12,8 +12,15 @@ _UNITS = {
     **dict.fromkeys(("%", "pct", "percent", "percentage"), "percent"),
     **dict.fromkeys(("bp", "bps"), "basis_points"),
     **dict.fromkeys(("years", "yrs"), "years"),
-    **{unit: unit for unit in ("decimal", "months", "days")},
+    **{unit: unit for unit in ("decimal", "months", "weeks", "days", "hours")},
 }
+_BUSINESS_DAYS = re.compile(r"(?i)(business|trading|working|bus\.?)[ _-]?(?=days)")
+# After the name of a time these are units. After any other, (d) and (y) are a textbook's symbols.
+_SHORT_SPANS = {"d": "days", "w": "weeks", "y": "years", "h": "hours", "m": "months"}
+_SPAN_IN_BRACKETS = re.compile(r"(?i)(.+?)\s*[(\[](d|day|w|wks?|week|y|yr|year|h|hrs?|m|mos?|mths?|month)[)\]]")
+_REMARK_IN_BRACKETS = re.compile(r"(?i)(?<=\w)\s*\((buy|sell|utc|gmt|[ecp][sd]?t|ces?t)\)$")
+# Before a name that is clear without them, as in Option Strike or details.strike_price.
+_QUALIFIERS = re.compile(r"^(option|opt|contract|details|instrument|lastquote|day|greeks)")
 _ABBREVIATED_UNITS = {"dte": "days", "dtm": "days", "yte": "years"}
 _FILLERS = frozenset({"in", "of", "the", "annual", "annualized", "annualised", "calendar", "usd", "eur", "gbp", "inr"})
 _SIDES = {**dict.fromkeys(("c", "ce", "call", "calls"), "call"), **dict.fromkeys(("p", "pe", "put", "puts"), "put")}
@@ -26,20 +33,23 @@ _USUAL = {
         callputflag putcallflag putcallindicator putcallind putcallcode optputcall right optionright iscall phi
         contracttype type typeflag flag side class option""",
     "strike": """strike strikeprice strikepr strikepx strkpric optstrikepx exerciseprice strikelevel strikes strk
-        k x""",
+        basispreis ausübungspreis prixdexercice prixexercice preciodeejercicio preçodeexercício prezzodiesercizio
+        uitoefenprijs 行权价 行权价格 履約價 権利行使価格 행사가 k x""",
     "spot": """spot spotprice underlyingprice underlyinglast underlyinglastprice underlyingspot underlyingspotprice
         underlyingvalue underlyingclose underlyingmid underlyingassetprice undrlygpric activeunderlyingprice stockprice
         stkpx shareprice assetprice currentstockprice undprice undpx undlprice optundlpx ulprice underlyingpx spotpx
         spotrate indexprice indexlevel stockpriceclose underlyingcloseprice underlyingclosingprice underlyingsettle
-        stockclose stocklast underlierprice underlyingbid+underlyingask s0 s st underlying stock""",
+        stockclose stocklast underlierprice underlyingbid+underlyingask underlyinglevel
+        underlyingmark underlyingmarketprice stocklastprice stockcloseprice s0 s st underlying stock""",
     "maturity": """maturity expiry expiration expirydate expirationdate expirydt xprydt expirdate expiredate expdate
         optexpiredt maturitydate expirationtimestamp expirytimestamp expirytime expirationtime optionexpiration
-        optionexpiry exp expires exdate
+        optionexpiry exp expires verfall verfallstag verfallsdatum fälligkeit échéance vencimiento vencimento scadenza
+        到期日 만기일 exdate
         timetoexpiry timetoexpiration timetomaturity timetoexp toexpiry toexpiration tomaturity toexp untilexpiry
         untilexpiration ttm tte dte dtm yte tenor tau t term time""",
     "valuation_date": """valuationdate valdate pricingdate evaluationdate valuationtime asdate as quotedatetime
         quotedate quotetime datadate businessdate reportdate snapshotdate snapshottime today currentdate tradedate
-        traddt date datetime timestamp""",
+        traddt tradingdate tradingday cobdate handelstag bewertungstag date datum datetime timestamp tsevent tsrecv""",
     "rate": """rate riskfreerate riskfreeinterestrate riskfree risklessrate interestrate intrate irate rfrate rfr
         domesticrate rdomestic rdom rd r rf interest""",
     "dividend_yield": """dividendyield divyield divyld dvdyld dividendrate divrate continuousdividendyield foreignrate
@@ -49,16 +59,35 @@ _USUAL = {
         historicalvolatility v""",
     "market_price": """marketprice bid+ask bid+offer bestbid+bestoffer bestbid+bestask bidprice+askprice bidpx+askpx
         bestbidprice+bestaskprice pxbid+pxask bideod+askeod mid midprice midpoint pxmid mark markprice optionprice
-        optionclose premium optionpremium settle settlement settleprice settlementprice dailysettlementprice settlepr
-        sttlmpric ltp last lastprice lastsale lasttradedprice pxlast close closeprice closingprice clspric quote
-        observedprice price""",
+        optionclose settle settlement settleprice settlementprice dailysettlementprice settlepr
+        sttlmpric ltp last lastprice lastsale lasttradedprice pxlast close closeprice closingprice clspric
+        abrechnungspreis 结算价 premium optionpremium quote observedprice price""",
     "exercise": """exercise exercisestyle exercisetype optionstyle exstyle exerstyle optexertyp americaneuropean
         europeanamerican ae ea isamerican american iseuropean european earlyexercise style optiontype type""",
     "contract": """contract contractsymbol optionsymbol occsymbol symbol contractname instrument instrumentname ticker
         description financialinstrument financialinstrumentdescription security securitydescription""",
 }
 USUAL_NAMES = {key: names.split() for key, names in _USUAL.items()}
+FORWARDS = (
+    "futuresprice",
+    "futureprice",
+    "forwardprice",
+    "forward",
+    "fwd",
+    "fwdprice",
+    "forwardrate",
+    "underlyingfuture",
+)
 _KNOWN = frozenset[str]().union(*(name.split("+") for names in USUAL_NAMES.values() for name in names))
+_VAGUE = frozenset({"flag", "side", "class", "option", "x", "exdate", "exp", "t", "time", "term", "tenor"})
+_QUALIFIED = (
+    (
+        frozenset[str]().union(*(USUAL_NAMES[key] for key in ("strike", "maturity", "exercise", "volatility")))
+        | {"bid", "ask", "mid", "midpoint", "last", "close", "bidprice", "askprice", "contracttype"}
+    )
+    - _VAGUE
+    - {"vol", "v", "k", "type"}
+)
 
 
 @dataclass(frozen=True)
@@ -73,11 +102,18 @@ class Header:
 
 @lru_cache(maxsize=4096)
 def parsed(heading: str) -> Header:
-    text = _SYMBOL_IN_BRACKETS.sub("", tidy(heading).replace("σ", "sigma").replace("Σ", "sigma").replace("τ", "tau"))
+    text = tidy(heading).replace("σ", "sigma").replace("Σ", "sigma").replace("τ", "tau")
+    if (span := _SPAN_IN_BRACKETS.fullmatch(text)) and (name := parsed(span[1]).name) in USUAL_NAMES["maturity"]:
+        return Header(name, _SHORT_SPANS[span[2][0].lower()], None, text)
+    if _BUSINESS_DAYS.search(text):
+        return Header(parsed(_BUSINESS_DAYS.sub("", text)).name, "business_days", None, text)
+    text = _REMARK_IN_BRACKETS.sub("", _SYMBOL_IN_BRACKETS.sub("", text))
     found = list(_WORD.finditer(text))
     words = [match[0].lower() for match in found]
     name = "".join(word for word in words if word not in _UNITS and word not in _FILLERS)
-    name = re.sub(r"(?<=[a-z])1545$", "", name)  # the hour of a snapshot, as in bid_1545
+    name = re.sub(r"(?<=[a-z])1545$|(?<=px)00$", "", name)  # a snapshot's hour, or the top of a book: bid_px_00
+    if name not in _KNOWN and (rest := _QUALIFIERS.sub("", name, count=1)) in _QUALIFIED:
+        name = rest
     unit = next((_UNITS[word] for word in words if word in _UNITS), _ABBREVIATED_UNITS.get(name))
     if not name and unit in ("years", "months", "days"):
         name = "toexpiry"
@@ -97,6 +133,11 @@ def exact_key(heading: object) -> str | None:
     if name in KEYS:
         return name
     return next((key for key in KEYS if key.replace("_", "") == name.replace("_", "")), None)
+
+
+def is_vague(heading: str) -> bool:
+    """It often stands for a kind, a strike or a maturity, and as often for something else."""
+    return parsed(heading).name in _VAGUE and not parsed(heading).unit
 
 
 def is_known(heading: str) -> bool:

@@ -105,6 +105,7 @@ class Reading:
     foreign: bool = False
     is_chain: bool = False  # then each line became two rows, and the last column says which is which
     side: str | None = None  # the one kind that its headers name, as Call Price does
+    on_forwards: bool = False  # then dividend_yield is a copy of the rate
     underlyings: list[str] = field(default_factory=list)
 
     def holder(self, name: str) -> str | None:

@@ -6,22 +6,25 @@ from dataclasses import replace
 import numpy as np
 
 from bspipe.cases.errors import listed
+from bspipe.inputs.agreement import check_against_days, check_against_symbols
 from bspipe.inputs.cells import Cells
 from bspipe.inputs.errors import ConfigError
 from bspipe.inputs.fitting import (
     choices,
     fitting_columns,
+    forward_columns,
     holds_only_kinds,
     is_date,
     is_stranger,
     spot_among_prices,
     styles_in_kinds,
 )
+from bspipe.inputs.from_text import take_from_text
 from bspipe.inputs.headers import candidates, exact_key, parsed
-from bspipe.inputs.preamble import expiries_by_title, kinds_by_title, stated_above
+from bspipe.inputs.preamble import expiries_by_title, kinds_by_title
 from bspipe.inputs.reading import CONTRACT, REQUIRED, Reading, Taken
 from bspipe.inputs.sides import find_sides, folded
-from bspipe.inputs.sources import DATE_ORDERS, Source
+from bspipe.inputs.sources import COUNTS, DATE_ORDERS, Source
 from bspipe.inputs.symbols import count_symbols, read_symbols
 from bspipe.inputs.tables import ANY_NUMBER, in_unit
 from bspipe.pricing.vocabulary import KEYS
@@ -44,14 +47,16 @@ def recognise(reading: Reading) -> None:
     _take_symbols(reading)
     _take_sections(reading)
     _take_side(reading)
+    for name in ("spot", "rate", "volatility", "maturity", "kind", "strike"):
+        _take_from_above(reading, name)
     if reading.given.dated or holds_dates(reading):
         _recognise(reading, "valuation_date")
         _take_from_above(reading, "valuation_date")
-    for name in ("spot", "rate", "volatility", "maturity"):
-        _take_from_above(reading, name)
     if _is_wanted(reading, "spot") and (found := spot_among_prices(reading)):
         _recognise(reading, "spot", found)
         reading.taken["spot"].how.append("since it lies near the strikes and far above the quotes")
+    if _is_wanted(reading, "spot"):
+        _recognise(reading, "spot", forward_columns(reading))
     needed = (*REQUIRED, "market_price")
     reading.foreign = any(name in needed and not taken.exact for name, taken in reading.taken.items())
     for name, at in strangers.items():
@@ -64,6 +69,16 @@ def recognise(reading: Reading) -> None:
         _recognise(reading, name)
     if reading.foreign:
         _take_from_above(reading, "dividend_yield")
+        _take_from_above(reading, "exercise")
+        _compare(reading)
+
+
+def _compare(reading: Reading) -> None:
+    if reading.sources.get("contract", Source()) is not None:
+        named = [taken.places[0] for taken in reading.taken.values() if taken.origin.startswith("the symbols")]
+        if (at := named[0] if named else symbol_column(reading)) is not None:
+            check_against_symbols(reading, at)
+    check_against_days(reading)
 
 
 def _fold_sides(reading: Reading) -> bool:
@@ -166,7 +181,7 @@ def _recognise_maturity(reading: Reading) -> None:
         dated = _has_valuation_date(reading)
         found.sort(key=lambda places: _is_dated(reading, places[0]) != dated)
         _recognise(reading, "maturity", found)
-        if found and parsed(reading.table.headings[found[0][0]]).unit in ("days", "months"):
+        if found and parsed(reading.table.headings[found[0][0]]).unit in COUNTS:
             taken = reading.taken["maturity"]
             taken.cells = taken.cells if taken.settled else reading.table.cells(found[0][0], ANY_NUMBER)
 
@@ -276,14 +291,8 @@ def _order_dates(reading: Reading) -> None:
 
 
 def _take_from_above(reading: Reading, name: str) -> None:
-    for label, value in stated_above(reading.table.above, name, reading.is_chain) if _is_wanted(reading, name) else ():
-        cells = reading.table.constant(value, KEYS[name])
-        if cells.understood(KEYS[name])[0] and not cells.doubts:
-            source = reading.sources.get(name) or Source()
-            source = replace(source, unit=source.unit or (None if source.scale else parsed(label).unit))
-            cells = in_unit(cells, KEYS[name], source.unit, source.scale)
-            reading.taken[name] = Taken(cells, f'"{label}: {value}" above the header', source)
-            return
+    if _is_wanted(reading, name):
+        take_from_text(reading, name)
 
 
 def _recognise_market(reading: Reading) -> None:

@@ -3,15 +3,17 @@
 import re
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from bspipe.cases.errors import listed
-from bspipe.inputs.evidence import day_numbers, has_clock
-from bspipe.inputs.fitting import fitting_columns
-from bspipe.inputs.headers import parsed
+from bspipe.inputs.evidence import day_numbers, factor_from_quotes, has_clock
+from bspipe.inputs.fitting import fitting_columns, is_money
+from bspipe.inputs.from_text import remark_on_text
+from bspipe.inputs.headers import FORWARDS, candidates, parsed
 from bspipe.inputs.reading import CONTRACT, REQUIRED, Reading
 from bspipe.inputs.recognition import holds_dates
-from bspipe.inputs.sheets import is_text
+from bspipe.inputs.sheets import header_score, is_text
 from bspipe.inputs.sources import Source, in_words
 from bspipe.inputs.spelling import key_name
 from bspipe.inputs.symbols import count_symbols, read_symbols
@@ -22,15 +24,15 @@ from bspipe.pricing.vocabulary import FIRST_KEYS, KEYS, misspelt_key
 _RECOGNISED = (*REQUIRED, "market_price", "dividend_yield", "exercise")
 # Columns that would change a price and that no key can simply take: the key that answers each, and the advice.
 _CARRY = "dividend_yield", "if it is the cost of carry, give the rate less it as dividend_yield"
-_FORWARD = "spot", "for options on futures, name it as spot and set dividend_yield to the rate"
+_FORWARD = "spot", "for options on futures, name it as spot"
 _BARRIER = "knock", "for a barrier option, name it as lower_barrier or upper_barrier and give product and knock"
 _CASH = "dividend_yield", "cash dividends go in dividend_times and dividend_amounts"
 _BORROW = "dividend_yield", "add it to dividend_yield"
 _UNREAD = {
     **dict.fromkeys(("costcarry", "carryrate"), _CARRY),
-    **dict.fromkeys(("forward", "forwardprice", "futuresprice", "futureprice"), _FORWARD),
+    **dict.fromkeys(FORWARDS, _FORWARD),
     **dict.fromkeys(("barrier", "barrierlevel", "barrierprice", "knockout", "kolevel"), _BARRIER),
-    **dict.fromkeys(("dividends", "cashdividend", "cashdividends", "divamount", "divs"), _CASH),
+    **dict.fromkeys(("dividend", "div", "dividends", "cashdividend", "cashdividends", "divamount", "divs"), _CASH),
     **dict.fromkeys(("borrow", "borrowrate", "borrowcost", "reporate", "repo"), _BORROW),
     "yield": ("dividend_yield", "if it is the dividend yield, name it as dividend_yield"),
 }
@@ -87,6 +89,10 @@ def remark(reading: Reading) -> None:
     _conflicts(reading)
     if not reading.given.of_market:
         _unread(reading)
+        _rival_rate(reading)
+        _rows_above(reading)
+        remark_on_text(reading)
+        _far_from_quotes(reading)
         _one_spot_for_many(reading)
         _doubtful_dates(reading)
 
@@ -155,7 +161,9 @@ def _misspellings(reading: Reading, passed_over: set[int]) -> None:
         meant = None if name in FIRST_RESULTS else misspelt_key(name)
         if not meant or meant in reading.sources or (reading.foreign and meant not in keys_of("vanilla")):
             continue
-        if reading.foreign and (reading.holder(meant) or not _understood(reading, at, meant)):
+        if reading.foreign and (
+            reading.holder(meant) or not _understood(reading, at, meant) or is_money(reading.table, at)
+        ):
             continue
         ways = reading.given.line(meant, Source((heading,))), reading.given.line(meant, None)
         remedy = "give it a name unlike any key" if meant in reading.taken else "read it with {}, or carry it with {}"
@@ -195,6 +203,52 @@ def _unread(reading: Reading) -> None:
                 f"column {heading} has no effect on the price: {advice}. If it should have none, use "
                 + given.line(name, None)
             )
+
+
+def _rival_rate(reading: Reading) -> None:
+    """A vendor's Rate may be a price or an exchange rate."""
+    taken, headings = reading.taken.get("rate"), reading.table.headings
+    if not (reading.foreign and taken and taken.exact and not taken.chosen):
+        return
+    for (at,) in fitting_columns(reading, "rate"):
+        if len(parsed(headings[at]).name) > 2:
+            fix = reading.given.line("rate", Source((headings[at],)))
+            reading.warnings.append(f"rate is from {taken.origin}, and not from {headings[at]}: for that, use {fix}")
+            return
+
+
+def _rows_above(reading: Reading) -> None:
+    """The line that looks most like a header may be that of a later table."""
+    above = reading.table.above
+    for at, line in enumerate(above[:-1]):
+        if header_score(line, ()) >= 1.5 and sum(map(bool, above[at + 1])) > 1:
+            below = pa.chunked_array([above[at + 1]], pa.string())
+            if count_symbols(below) or any(len(line[place]) > 1 for (place,) in candidates(line, "strike")):
+                reading.warnings.append(
+                    f"the table that starts on line {at + 1} has another header, and is not read: "
+                    "give it a file of its own"
+                )
+                return
+
+
+def _far_from_quotes(reading: Reading) -> None:
+    """A wrong unit, spot, date or column shows as prices that are nothing like the table's own."""
+    taken = reading.taken.get("volatility")
+    if (
+        not (reading.foreign and taken)
+        or "market_price" in reading.taken
+        or reading.refusals
+        or reading.holder("model")
+    ):
+        return
+    found = next(fitting_columns(reading, "market_price"), None)
+    factor = factor_from_quotes(reading) if found and "market_price" not in reading.sources else None
+    if found and factor and factor > 1.5:
+        headers = listed((reading.table.headings[at] for at in found), "and")
+        reading.warnings.append(
+            f"the prices differ from those in {headers} by a factor of about {factor:.2g}: if they should agree, "
+            f"check the spot, the maturity and that {taken.origin} is the volatility"
+        )
 
 
 def _one_spot_for_many(reading: Reading) -> None:

@@ -21,6 +21,7 @@ NO_HEADER = "has no header: one of its first lines must name the columns, such a
 TOO_LONG = "is over the limit of 20 million rows: split it"
 ANY_LINE = "*"  # among the expected headers: failing all else, the first line of several cells, as in a grid
 _ROWS_AT_ONCE = 50_000
+_MOST_SPARSE = 10_000
 _VALUE = re.compile(r"\s*[-+$(]?[\d.][\d.,:/ %e)-]*")
 
 
@@ -101,14 +102,27 @@ def gather(headings: Sequence[str], rows: Iterator[tuple[int, list[str]]]) -> Sh
 
 
 def without_filler(sheet: Sheet) -> Sheet:
-    """Without empty lines, comments and repeats of the header."""
+    """Without empty lines and comments."""
     first = sheet.columns[0]
     idle = as_mask(pc.or_(pc.equal(pc.utf8_trim_whitespace(first), ""), pc.starts_with(first, "#"))).copy()
     idle[list(sheet.faults)] = False
-    repeats = as_mask(pc.equal(pc.utf8_trim_whitespace(first), sheet.headings[0].strip()))
-    for heading, column in zip(sheet.headings[1:], sheet.columns[1:], strict=True):
-        if not (idle.any() or repeats.any()):
+    for column in sheet.columns[1:]:
+        if not idle.any():
             return sheet
-        cells = pc.utf8_trim_whitespace(column)
-        idle, repeats = idle & as_mask(pc.equal(cells, "")), repeats & as_mask(pc.equal(cells, heading.strip()))
-    return sheet.take(np.flatnonzero(~(idle | repeats))) if (idle | repeats).any() else sheet
+        idle = idle & as_mask(pc.equal(pc.utf8_trim_whitespace(column), ""))
+    return sheet.take(np.flatnonzero(~idle)) if idle.any() else sheet
+
+
+def sparse_lines(sheet: Sheet) -> dict[int, list[str]]:
+    """By line number, the cells of those that are mostly empty and start with text: titles, labels and footers."""
+    if len(sheet.columns) < 2 or not all(map(is_text, sheet.columns)):
+        return {}
+    filled = np.sum([as_mask(pc.not_equal(column, "")) for column in sheet.columns], axis=0)
+    width = len(sheet.columns)
+    rows = np.flatnonzero(filled <= max(min(2, width - 1), width // 2))
+    texts = pc.binary_join_element_wise(*(column.take(rows) for column in sheet.columns), "\x1f")
+    worded = as_mask(pc.match_substring_regex(texts, r"^[\s\x1f]*[^\x1f]*(\pL\pL|\d[-/.]\d+[-/.]\d)"))
+    kept = np.flatnonzero(worded)
+    kept = np.sort(kept[np.argsort(filled[rows[kept]], kind="stable")[:_MOST_SPARSE]])  # the emptiest
+    cells = ([cell.strip() for cell in text.split("\x1f")] for text in texts.take(kept).to_pylist())
+    return dict(zip(sheet.lines[rows[kept]].tolist(), cells, strict=True))

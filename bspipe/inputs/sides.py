@@ -67,7 +67,7 @@ def folded(table: Table, sides: Sides, only: str | None = None) -> tuple[Table, 
             long.columns.append(column if at in pairs else column.take(order % size))
     long.headings.append(SIDE)
     long.columns.append(pa.chunked_array([pa.array(["call", "put"]).take(order // size)]))
-    return Table(long, table.place), len(long.headings) - 1
+    return Table(long, table.place, sheet), len(long.headings) - 1
 
 
 def _shared_name(table: Table, at: int) -> str:

@@ -14,9 +14,10 @@ from bspipe.inputs.spelling import key_name
 from bspipe.pricing.vocabulary import KEYS
 
 FRACTIONS = {"decimal": 1.0, "percent": 100.0, "basis_points": 10_000.0}
-SPANS = {"years": 1.0, "months": 12.0, "days": 365.0}
+SPANS = {"years": 1.0, "months": 12.0, "weeks": 365 / 7, "days": 365.0, "business_days": 252.0, "hours": 8760.0}
+COUNTS = tuple(SPANS)[1:]  # whose numbers may be as large as a date's serial number
 UNITS = (*FRACTIONS, *SPANS, "spot")
-DATE_ORDERS = {"day_first": "dm", "month_first": "md"}
+DATE_ORDERS = {"day_first": "dm", "month_first": "md", "year_first": "ymd"}
 SOURCE_FIELDS = ("column", "unit", "scale", "dates")
 
 

@@ -90,7 +90,7 @@ def _bare(text: str) -> str:
 
 @dataclass
 class Habits:
-    """The decimal marks and the date orders ("dm", "md") that cells prove to be in use, and a workbook's day 0."""
+    """The decimal marks and the date orders ("dm", "md", "ymd") known to be in use, and a workbook's day 0."""
 
     marks: set[str] = field(default_factory=set)
     orders: set[str] = field(default_factory=set)
@@ -189,7 +189,7 @@ def _iso(match: re.Match[str], habits: Habits, with_clock: bool) -> str:
     if not match["a"]:
         month = month_number(match["month"] or match["month_first"])
         year, day = int(match["year"]), int(match["day"] or match["day_after"])
-    elif len(match["a"]) == 4:
+    elif len(match["a"]) == 4 or (habits.orders == {"ymd"} and len(match["c"]) < 4):
         year, month, day = (int(match[part]) for part in "abc")
     else:
         day, month, year = (int(match[part]) for part in "abc")

@@ -16,9 +16,10 @@ from bspipe.inputs.cells import Cells, as_typed, column_habits, read_cells, take
 from bspipe.inputs.delimited import read_delimited
 from bspipe.inputs.errors import ConfigError
 from bspipe.inputs.headers import exact_key, is_known
+from bspipe.inputs.later_headers import under_one_header
 from bspipe.inputs.parquet_files import read_parquet
-from bspipe.inputs.sheets import Sheet, is_text
-from bspipe.inputs.sources import DATE_ORDERS, FRACTIONS, SPANS, Source
+from bspipe.inputs.sheets import Sheet, is_text, sparse_lines
+from bspipe.inputs.sources import COUNTS, DATE_ORDERS, FRACTIONS, SPANS, Source
 from bspipe.inputs.spelling import Habits, habits_of, key_name, tidy
 from bspipe.inputs.workbooks import read_workbook
 from bspipe.pricing.vocabulary import KEYS
@@ -35,8 +36,9 @@ _OTHER_FORMATS = {
 class Table:
     """Columns are known by their places. `place` and `lines` locate a row; `faults` are by row."""
 
-    def __init__(self, sheet: Sheet, place: str) -> None:
-        self.sheet, self.place = sheet, place
+    def __init__(self, sheet: Sheet, place: str, written: Sheet | None = None) -> None:
+        """`written` is the sheet as it was before its columns were rearranged."""
+        self.sheet, self.place, self._written = sheet, place, written or sheet
         self.headings = [tidy(heading) for heading in sheet.headings]
         self.lines, self.faults, self.above = sheet.lines, sheet.faults, sheet.above
         self.date_order: str | None = None  # for columns that show none of their own
@@ -44,6 +46,11 @@ class Table:
 
     def __len__(self) -> int:
         return len(self.lines)
+
+    @cached_property
+    def between(self) -> dict[int, list[str]]:
+        """By line number, what may be text between the rows or below them."""
+        return sparse_lines(self._written)
 
     def where(self, row: int) -> str:
         return f"{self.place} {self.lines[row]}"
@@ -77,7 +84,7 @@ class Table:
         return pc.if_else(pc.equal(column, ""), None, column)
 
     def cells(self, at: int, key: Key, dates: str | None = None) -> Cells:
-        if dates is None and self.date_order and self._cells(at, key, None).doubts:
+        if dates is None and self.date_order and (self.date_order == "year_first" or self._cells(at, key, None).doubts):
             dates = self.date_order
         return self._cells(at, key, dates)
 
@@ -95,8 +102,7 @@ class Table:
         return self.read_places(self.places(source), source, key)
 
     def read_places(self, places: tuple[int, ...], source: Source, key: Key) -> Cells:
-        # A count of days may be as large as a date's serial number.
-        counted = key.type == "time" and (source.scale or source.unit in ("days", "months"))
+        counted = key.type == "time" and (source.scale or source.unit in COUNTS)
         cells, *second = (self.cells(at, ANY_NUMBER if counted else key, source.dates) for at in places)
         for other in second:
             shifted = np.where(other.codes > 0, other.codes + len(cells.others) - 1, 0)
@@ -112,8 +118,12 @@ class Table:
 
     def constant(self, text: str, key: Key, size: int | None = None) -> Cells:
         """A value from outside the columns, in every row."""
-        column = pa.chunked_array([pa.repeat(text, size or len(self))])
-        return read_cells(column, key, partial(self._completed, None))
+        return self.outside([text], np.zeros(size or len(self), int), key)
+
+    def outside(self, texts: list[str], places: np.ndarray, key: Key) -> Cells:
+        """Values from outside the columns, of which each row has the one at its place."""
+        column = pa.chunked_array([pa.array(texts, pa.string()).take(places)])
+        return read_cells(column, key, partial(self._completed, self.date_order))
 
     def _completed(self, dates: str | None, own: Habits, depends: bool) -> Habits:
         own = replace(own, orders={DATE_ORDERS[dates]} if dates else own.orders, epoch=self.sheet.epoch)
@@ -165,11 +175,12 @@ def open_table(path: Path, sheet: str | None = None, expected: Collection[str] =
         if start.startswith(mark):
             raise ConfigError(fault)
     if start == b"PK\x03\x04":
-        cells = read_workbook(path, sheet, expected)
+        cells = under_one_header(read_workbook(path, sheet, expected))
     elif sheet is not None:
         raise ConfigError(f"is not a workbook, so it has no sheet {sheet}: leave `sheet` out")
     else:
-        cells = read_parquet(path) if start == b"PAR1" else read_delimited(path, expected)
+        cells = read_parquet(path) if start == b"PAR1" else under_one_header(read_delimited(path, expected))
     if not len(cells.lines):
-        raise ConfigError("has a header but no rows")
+        across = ": put the keys along its first line, and a case on each line below" * bool(cells.above)
+        raise ConfigError(f"has a header but no rows{across}")
     return Table(cells, f"{path.name} {'row' if start == b'PAR1' else 'line'}")

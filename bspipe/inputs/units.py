@@ -1,5 +1,6 @@
 """Percent or decimal, days or years, whole or in thousandths: settled by the table's own evidence, or not at all."""
 
+import re
 from dataclasses import dataclass, replace
 from itertools import product
 
@@ -7,13 +8,14 @@ import numpy as np
 
 from bspipe.cases.times import Tenor
 from bspipe.inputs.cells import Cells
-from bspipe.inputs.evidence import misfit_to_quotes
+from bspipe.inputs.evidence import are_too_cheap, misfit_to_quotes
 from bspipe.inputs.headers import parsed
 from bspipe.inputs.reading import Reading, Taken
 from bspipe.inputs.sources import FRACTIONS, SPANS, in_words
 from bspipe.inputs.tables import in_unit
 from bspipe.pricing.vocabulary import KEYS
 
+_SHORT_DATE = re.compile(r"\s*(\d\d)[-/.]\d\d[-/.](\d\d)(?!\d)")
 _RATES = ("rate", "dividend_yield")
 
 
@@ -34,6 +36,7 @@ def settle_units(reading: Reading) -> None:
         del bare["maturity"]
     verdicts = {name: _judge(reading, name, numbers) for name, numbers in bare.items() if len(numbers)}
     _compare_columns(reading, verdicts, bare)
+    _question_the_usual(reading, verdicts, bare)
     for name, verdict in verdicts.items():
         if len(verdict.units) == 1:
             _apply(reading, name, verdict.units[0], verdict.seen)
@@ -48,6 +51,29 @@ def settle_units(reading: Reading) -> None:
         if high.any():
             reading.warnings.append(f"volatility is over 500% on {reading.lines(high)}: if that is in percent, add a %")
     _count_days_by_convention(reading)
+    _doubt_short_years(reading)
+
+
+def _doubt_short_years(reading: Reading) -> None:
+    """In 26-01-15 and 26-06-18 it is the first part that stays put, as a year does."""
+    names = [name for name in ("maturity", "valuation_date") if name in reading.taken and reading.taken[name].places]
+    names = [name for name in names if reading.taken[name].source.headers]
+    if not names or reading.table.date_order:
+        return
+    texts = [reading.table.sheet.columns[reading.taken[name].places[0]][:1000].to_pylist() for name in names]
+    parts = np.array(
+        [
+            (int(match[1]), int(match[2]))
+            for column in texts
+            for text in column
+            if (match := _SHORT_DATE.match(str(text)))
+        ]
+    ).reshape(-1, 2)
+    if len(parts) and parts[:, 0].min() > 12 and parts[:, 1].max() <= 31:
+        first, last = np.ptp(parts, axis=0)
+        if last >= 3 and last > first:
+            fix = reading.fix(names[0], dates="year_first")
+            reading.doubt(names[0], f"its dates may start with the year: say so with {fix}, or with day_first")
 
 
 def _are_packed_dates(numbers: np.ndarray) -> bool:
@@ -70,7 +96,12 @@ def _bare(reading: Reading, name: str) -> np.ndarray:
 def _blank_failed_volatilities(reading: Reading) -> None:
     """Vendors write 0, 0.00001 or -99.99 where they found no implied volatility."""
     taken = reading.taken.get("volatility")
-    if taken and taken.is_implied and (failed := taken.cells.numbers < 1e-4).any():
+    if not taken or not taken.is_implied:
+        return
+    failed = taken.cells.numbers < 1e-4
+    for at in taken.places if taken.places[1:] else ():  # a mean with 0 is half the other
+        failed |= (reading.table.cells(at, KEYS["volatility"]).numbers < 1e-4) & taken.cells.filled
+    if failed.any():
         taken.cells = taken.cells.without(failed)
         reading.warnings.append(f"{taken.origin} is 0 or less on {reading.lines(failed)}, which is taken for a blank")
 
@@ -112,7 +143,8 @@ def _judge(reading: Reading, name: str, numbers: np.ndarray) -> Verdict:
     # A textbook's 0.15 is 15%; a vendor's 0.1528 may well be a rate in percent from a year of cheap money.
     measured = (reading.foreign or not taken.exact) and middle > 0.1 and (np.round(numbers, 3) != numbers).any()
     mixed = np.sum(numbers > KEYS[name].maximum) >= max(2, len(numbers) / 10)
-    return either if middle > 0.3 or measured or mixed else Verdict(("decimal",))
+    most = 0.15 if name == "dividend_yield" and (reading.foreign and header.name != "foreignrate") else 0.3
+    return either if middle > most or measured or mixed else Verdict(("decimal",))
 
 
 def _compare_columns(reading: Reading, verdicts: dict[str, Verdict], bare: dict[str, np.ndarray]) -> None:
@@ -130,6 +162,27 @@ def _compare_columns(reading: Reading, verdicts: dict[str, Verdict], bare: dict[
                 verdicts[name] = Verdict(("decimal", "percent"), seen)
             else:
                 verdict.seen = _span(bare[name])
+
+
+def _question_the_usual(reading: Reading, verdicts: dict[str, Verdict], bare: dict[str, np.ndarray]) -> None:
+    """Maturities of 1, 2 and 3 pass for years, and a volatility of 2.5 for 250%, unless the quotes say otherwise."""
+    others: dict[str, tuple[str, ...]] = {}
+    if verdicts.get("maturity") == Verdict(("years",)) and not (bare["maturity"] % 1).any():
+        others["maturity"] = ("years", "days", "months")
+    if verdicts.get("volatility") == Verdict(("decimal",)) and np.median(bare["volatility"]) > 1:
+        others["volatility"] = ("decimal", "percent")
+    if not reading.foreign or not others:
+        return
+    if misfit := misfit_to_quotes(reading):
+        divisors = FRACTIONS | SPANS
+        usual = {name: divisors[verdict.units[0]] for name, verdict in verdicts.items()}
+        for name, units in others.items() if misfit(usual) > 0.7 else ():
+            if min(misfit(usual | {name: divisors[unit]}) for unit in units) < 0.1:
+                verdicts[name] = Verdict(units, f"{_span(bare[name])}, and the table's own prices do not come out")
+    elif "maturity" in others and "market_price" in reading.taken and are_too_cheap(reading):
+        verdicts["maturity"] = Verdict(
+            others["maturity"], f"{_span(bare['maturity'])}, with quotes too cheap for years"
+        )
 
 
 def _is_said_percent(taken: Taken) -> bool:
@@ -171,7 +224,7 @@ def _apply(reading: Reading, name: str, unit: str, why: str) -> None:
 def _count_days_by_convention(reading: Reading) -> None:
     """Under a `day_count`, 30 days are not always 30/365 of a year."""
     taken = reading.taken.get("maturity")
-    if taken and taken.source.unit == "days" and reading.holder("day_count") and not taken.cells.codes.any():
+    if taken and taken.source.unit in ("days", "weeks") and reading.holder("day_count") and not taken.cells.codes.any():
         days, codes = np.unique(np.round(taken.cells.numbers * SPANS["days"], 9), return_inverse=True)
         taken.cells = Cells.of_values(
             np.where(np.isnan(days), -1, np.arange(len(days)))[codes], [Tenor(count, "days") for count in days.tolist()]

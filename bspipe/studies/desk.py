@@ -63,6 +63,11 @@ class Desk:
             # The user's implied volatilities are to be compared with those of the quotes, not priced with.
             unread = ["volatility"] if isinstance(against, Mapping) and "implied_volatility" in against else []
             cases = read_cases_entry(study["cases"], folders, given, unread)
+        moved = {move.key for move in self.moves}
+        if cases and cases.on_forwards and "rate" in moved:
+            self.warnings.append(
+                "the sweep moves the rate and not its copy in dividend_yield, so the forwards move too"
+            )
         settle_base(self.market, base, [*given.varied, *(cases.columns if cases else ())])
         self._read_book(study, cases)
         return cases

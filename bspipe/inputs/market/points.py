@@ -13,9 +13,10 @@ from bspipe.inputs.errors import ConfigError
 from bspipe.inputs.headers import parsed
 from bspipe.inputs.market.entries import MarketReading
 from bspipe.inputs.market.index import coded
+from bspipe.inputs.sources import COUNTS, SPANS
 from bspipe.inputs.spelling import Habits, habits_of, respelt
 from bspipe.inputs.tables import ANY_NUMBER
-from bspipe.pricing.moments import DAYS, MONTHS, YEARS, moments
+from bspipe.pricing.moments import BUSINESS_DAYS, DAYS, MONTHS, YEARS, moments
 
 TIME = Key("time", "time", "", minimum=-MAX_YEARS, maximum=MAX_YEARS)
 TIME_NAMES = ("tenor", "term", "pillar", "pillardate", "node", "period", "bucket", "enddate", "horizon")
@@ -48,7 +49,7 @@ def times_in(reading: MarketReading, at: int, role: str) -> np.ndarray:
     unit = source.unit or parsed(table.headings[at]).unit
     counts = table.cells(at, ANY_NUMBER).numbers
     # A count of days can be as large as a date's serial number, but a column of those has no small ones.
-    counted = unit in ("days", "months") or (counts < MAX_YEARS).any()
+    counted = unit in COUNTS or (counts < MAX_YEARS).any()
     column = coded(
         table.cells(at, ANY_NUMBER if counted and not np.isnan(counts).all() else TIME, source.dates).column()
     )
@@ -96,8 +97,10 @@ def _in_its_unit(reading: MarketReading, times: np.ndarray, unit: str | None, ro
                 f"{where} runs from {counts.min():g} to {counts.max():g}, which could be days, months or years: "
                 f"add `columns: {{{role}: {{unit: days}}}}`, or months or years"
             )
-    reading.notes.append(f"{where} is in {unit or 'years'}")
-    times["unit"][bare] = {"days": DAYS, "months": MONTHS}.get(unit or "", YEARS)
+    reading.notes.append(f"{where} is in {(unit or 'years').replace('_', ' ')}")
+    times["amount"][bare] *= {"weeks": 7, "hours": 1 / SPANS["hours"]}.get(unit or "", 1)
+    steps = {"days": DAYS, "weeks": DAYS, "business_days": BUSINESS_DAYS, "months": MONTHS}
+    times["unit"][bare] = steps.get(unit or "", YEARS)
     return times
 
 
