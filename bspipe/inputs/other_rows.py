@@ -25,7 +25,9 @@ def set_aside_other_rows(reading: Reading) -> tuple[dict[int, str], int]:
     last = np.flatnonzero(~other)[-1] + 1
     columns = (reading.table.texts(at)[last:] for at in range(len(reading.table.headings)))
     cells = sum(as_mask(pc.is_valid(column)).astype(int) for column in columns)
-    prose = np.flatnonzero(np.asarray(cells) > 1 + reading.is_chain)
+    cells = np.asarray(cells) - reading.is_chain
+    emptied = (cells == 0) & np.isin(np.arange(last, size), list(reading.table.faults))  # as under another header
+    prose = np.flatnonzero((cells > 1) | emptied)
     end = last + (prose[-1] + 1 if len(prose) else 0)
     if end < size:
         reading.notes.append(f"the text on {reading.lines(np.arange(end, size))} is a footer, and is left out")

@@ -117,7 +117,7 @@ def sparse_lines(sheet: Sheet) -> dict[int, list[str]]:
     """By line number, the cells of those that are mostly empty and start with text: titles, labels and footers."""
     if len(sheet.columns) < 2 or not all(map(is_text, sheet.columns)):
         return {}
-    filled = np.sum([as_mask(pc.not_equal(column, "")) for column in sheet.columns], axis=0)
+    filled = np.sum([as_mask(pc.not_equal(pc.utf8_trim_whitespace(column), "")) for column in sheet.columns], axis=0)
     width = len(sheet.columns)
     rows = np.flatnonzero(filled <= max(min(2, width - 1), width // 2))
     texts = pc.binary_join_element_wise(*(column.take(rows) for column in sheet.columns), "\x1f")

@@ -181,6 +181,8 @@ def open_table(path: Path, sheet: str | None = None, expected: Collection[str] =
     else:
         cells = read_parquet(path) if start == b"PAR1" else under_one_header(read_delimited(path, expected))
     if not len(cells.lines):
-        across = ": put the keys along its first line, and a case on each line below" * bool(cells.above)
+        across = ": put the keys along its first line, and a case on each line below" * any(
+            sum(map(bool, line)) == 2 for line in cells.above
+        )
         raise ConfigError(f"has a header but no rows{across}")
     return Table(cells, f"{path.name} {'row' if start == b'PAR1' else 'line'}")
