@@ -33,13 +33,14 @@ def quoted(rates: np.ndarray, compounding: str, years: np.ndarray) -> np.ndarray
 
 
 def forward_rates(zeros: Curve) -> Curve:
-    """ln P is linear between a zero curve's times, so its forward rates are flat on each piece."""
+    """ln P is linear between a zero curve's times, so forward rates are flat there. After them the zero rate holds."""
     if zeros.is_shared:
         return forward_rates(zeros[:1]).for_all(len(zeros.times))
     times = np.maximum(zeros.times, 0)
     lengths = np.diff(times, axis=1, prepend=0)
     forwards = np.diff(times * zeros.values, axis=1, prepend=0) / np.where(lengths > 0, lengths, 1)
-    return Curve(zeros.times, np.where(lengths > 0, forwards, zeros.values))
+    forwards = np.where(lengths > 0, forwards, zeros.values)
+    return Curve(np.hstack([zeros.times, zeros.times[:, -1:] + 1]), np.hstack([forwards, zeros.values[:, -1:]]))
 
 
 def check_rates(cases: Batch, takes: Collection[str]) -> Iterator[Fault]:

@@ -122,7 +122,8 @@ def notes_on(join: Join) -> Iterator[str]:
         if join.paid.any():
             yield f"{table.name}: a dividend falls before maturity in {_rows(join.paid)} of {served.sum():,}"
     if join.outlasting.any():
-        after = "no later dividend is assumed" if table.gives == "dividends" else "its last forward rate runs on"
+        held = "its last zero rate holds, or for a bond its last forward rate"
+        after = "no later dividend is assumed" if table.gives == "dividends" else held
         yield f"{table.name} ends before maturity in {_rows(join.outlasting)}: {after}"
     if join.own_rate.any() and served.any():
         yield f"{table.name} is not used in {_rows(join.own_rate)}, with a rate of their own"

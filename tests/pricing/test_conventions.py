@@ -142,6 +142,8 @@ def test_a_zero_curve_is_its_flat_forward_rates(put):
     curve = {"rate": None, "zero_curve": "6M: 0.02; 2Y: 0.05"}
     forwards = {"rate": None, "rate_curve": {"times": [0.5, 2], "values": [0.02, 0.06]}}
     assert bspipe.price(**put | curve).price == pytest.approx(bspipe.price(**put | {"rate": 0.04}).price, abs=1e-13)
+    beyond = put | {"maturity": 3}
+    assert bspipe.price(**beyond | curve).price == pytest.approx(bspipe.price(**beyond).price, abs=1e-13)
     early = put | {"exercise": "american", "tolerance": 1e-3}
     assert bspipe.price(**early | curve).price == pytest.approx(bspipe.price(**early | forwards).price, abs=1e-9)
     pair = {
