@@ -60,6 +60,15 @@ def vega_and_rho(
     return {"vega": vega, "rho": slope(lambda shift: value(with_rate_moved(cases, shift)), rate)}
 
 
+def step_beside_zero(cases: AnyOptions, step: np.ndarray, fraction: float) -> tuple[np.ndarray, np.ndarray]:
+    """Where the rate is 0, and the bump that `rho_beside_zero` makes."""
+    if cases.contract.european:
+        return np.zeros(len(cases), bool), step
+    nearest = np.abs(cases.model.rate.range()).min(axis=0)
+    on_zero = nearest < 1e-7
+    return on_zero, np.where(on_zero, cases.contract.sign * step, np.minimum(step, 5 * fraction * nearest))
+
+
 def rho_beside_zero(
     value: Moved, price: np.ndarray, cases: AnyOptions, step: np.ndarray, fraction: float
 ) -> np.ndarray:
@@ -67,11 +76,7 @@ def rho_beside_zero(
 
     At 0 itself both bumps go to the side on which it does not pay.
     """
-    if cases.contract.european:
-        return central_difference(value, step)
-    nearest = np.abs(cases.model.rate.range()).min(axis=0)
-    on_zero = nearest < 1e-7
-    step = np.where(on_zero, cases.contract.sign * step, np.minimum(step, 5 * fraction * nearest))
+    on_zero, step = step_beside_zero(cases, step, fraction)
     near, other = value(step), value(np.where(on_zero, 2 * step, -step))
     return np.where(on_zero, 4 * near - 3 * price - other, near - other) / (2 * step)
 

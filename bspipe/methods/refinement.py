@@ -11,6 +11,7 @@ from bspipe.numerics.extrapolation import Ladder
 SolveLevel = Callable[[np.ndarray, int], Solution]
 
 _RELATIVE = 3e-4  # the error to which a sensitivity is refined
+ROUGH_MARGIN = 2.5  # a free boundary shakes a sensitivity more than the price
 
 
 def refine(
@@ -43,7 +44,7 @@ def refine(
     ladders = {name: Ladder(order, extrapolate, smooth, wary, roughness) for name in ("price", *floors)}
     active, priced = np.arange(size), np.zeros(size, bool)
     first_accepted = np.broadcast_to(first_accepted, size)
-    margin = 2.5 if wary and not smooth else 1.0  # a free boundary shakes a sensitivity more than the price
+    margin = ROUGH_MARGIN if wary and not smooth else 1.0
     for level in range(levels):
         solution = solve(active, level)
         for name, ladder in ladders.items():

@@ -204,8 +204,9 @@ def _check_method(cases: Batch, problem: Problem[Any, Any], covered: bool) -> It
             able = {method: other.covers(problem) for method, other in solvers.items()}
             for index, _ in cases.split(*able.values()):
                 names = [other for other, covers in able.items() if covers[index[0]]]
-                remedy = f"use {listed(names)}" if names else "no method does"
-                yield np.isin(np.arange(len(cases)), index) & mask, f"method {name} does not cover {gap}: {remedy}"
+                said = f"method {name} does not cover {gap}: use {listed(names)}"
+                said = said if names else f"no method covers {gap}: change one of these terms (see docs/methods.md)"
+                yield np.isin(np.arange(len(cases)), index) & mask, said
     if solver is None:
         return
     for setting in strangers(cases, solver):

@@ -84,6 +84,14 @@ def test_the_greeks_bars_overlap_and_are_not_padded(kind, random):
         assert tables[1][f"{greek}_error_estimate"].median() <= 1e-3 * tables[1][greek].abs().median(), greek
 
 
+def test_the_greeks_bars_from_two_given_meshes_cover_the_integral_equations(book):
+    cases = book(200).assign(exercise="american")
+    exact = bspipe.price_many(cases, method="integral", outputs=["greeks"])
+    mesh = bspipe.price_many(cases, space_steps=192, time_steps=48, extrapolate=True, outputs=["greeks"])
+    for greek in GREEKS:
+        assert overlap([exact, mesh], greek, f"{greek}_error_estimate").mean() >= 0.98, greek
+
+
 def test_steps_are_short_where_a_put_is_exercised_after_its_dividends():
     """With long steps there the time error is first order, and three levels agree on a price 1.7e-4 too high."""
     times = np.arange(0.15, 3.5, 0.25)
@@ -101,6 +109,15 @@ def test_rho_at_a_rate_of_zero_is_not_mixed_with_that_below_zero(rate):
         **call, **AMERICAN, dividend_times=[0.2], dividend_amounts=[2], method="fd", outputs=["greeks"]
     )
     assert abs(found.rho - 0.2 * 60 * np.exp(-0.2 * rate)) <= found.rho_error_estimate < 1e-3
+
+
+@pytest.mark.parametrize("rate", [0, 1e-4])
+@pytest.mark.parametrize("terms", [{"kind": "put"}, {"kind": "call", "product": "gap", "trigger": 118}], ids=str)
+def test_a_bermudans_rho_near_a_rate_of_zero_is_the_same_by_quadrature_and_mesh(terms, rate):
+    case = {"spot": 100, "strike": 102, "maturity": 6, "volatility": 0.35, "rate": rate, "outputs": ["greeks"]}
+    case |= terms | {"exercise": "bermudan", "exercise_times": [0.3, 1, 2.8, 4.2, 5.98]}
+    exact, mesh = (bspipe.price(**case, method=method) for method in ("quadrature", "fd"))
+    assert abs(exact.rho - mesh.rho) <= exact.rho_error_estimate + mesh.rho_error_estimate < 1e-3 * abs(mesh.rho)
 
 
 @pytest.mark.parametrize("spot", [100, 80])

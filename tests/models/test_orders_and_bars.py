@@ -25,7 +25,8 @@ def bar(measure):
 
 @pytest.mark.parametrize("terms", ["European", "American", "knock-out"])
 def test_the_mesh_is_second_order(market, model, order_of, terms):
-    coarsest = (48, 16) if "initial_variance" in model else (96, 96)
+    # At equal counts a barrier's errors in space and time can cancel, which shows as a higher order.
+    coarsest = (48, 16) if "initial_variance" in model else (96, 192 if terms == "knock-out" else 96)
     steps = [(coarsest[0] * factor, coarsest[1] * factor) for factor in (1, 2, 4)]
     assert order_of(market | model | TERMS[terms], steps) == pytest.approx(2, abs=0.25)
 

@@ -48,7 +48,7 @@ def test_a_fault_names_its_cause_and_remedy(put, change, said):
         (BASKET | {"correlation": 0, "method": "fd"}, "use monte_carlo"),
         (BOND | {"short_rate": -0.01}, "use vasicek"),
         (BOND | {"face": 100, "call_prices": [1]}, "same currency"),
-        (BOND | {"call_prices": [1], "call_notice": 0.1}, "needs call_times"),
+        (BOND | {"call_notice": 0.1}, "call_prices"),
         (BOND | {"zero_curve": {"times": [1], "values": [0.02]}}, "does not apply to model cir"),
     ],
 )

@@ -56,7 +56,9 @@ def test_the_shipped_studies_are_valid(root):
     assert {cases["product"] for plan in plans for cases in plan.rows.checked.ready} == {
         "vanilla",
         "digital",
+        "gap",
         "barrier",
+        "touch",
         "asian",
         "multi_asset",
         "bond",

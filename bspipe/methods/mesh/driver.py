@@ -10,7 +10,7 @@ from bspipe.cases.settings import SOLVER_COSTS, Settings, first, given_or
 from bspipe.contracts.exercise import Exercisable
 from bspipe.methods.mesh.placement import DOMAIN_SHARE, Placement
 from bspipe.methods.problem import P, Problem
-from bspipe.methods.refinement import refine
+from bspipe.methods.refinement import ROUGH_MARGIN, refine
 from bspipe.methods.solution import Solution
 from bspipe.numerics.extrapolation import richardson
 from bspipe.numerics.lanes import WIDTH
@@ -183,8 +183,11 @@ def _at_given_steps(cases: P, outputs: frozenset[str], problem: MeshProblem[P]) 
         fine.set(node_steps=fine["node_steps"] + coarse["node_steps"])
         for name in ("price", *(problem.sensitivities(stable) if "greeks" in outputs else ())):
             limit, prefix = richardson(coarse[name], fine[name], min(_orders(cases))), f"{name}_" * (name != "price")
-            error = np.abs(limit - fine[name]) + noises.get(f"{prefix}noise", 0.0)
-            fine.set(**{name: limit, f"{prefix}error_estimate": error})
+            error = np.abs(limit - fine[name])
+            if name != "price" and _exercise(cases) in ("american", "bermudan"):
+                # A bump carries the boundary across nodes, an error of first order that two meshes cannot show.
+                error = ROUGH_MARGIN * error + name.startswith(("vega", "rho")) * 0.4 * np.abs(limit) / space
+            fine.set(**{name: limit, f"{prefix}error_estimate": error + noises.get(f"{prefix}noise", 0.0)})
     solution.absorb(np.flatnonzero(~unstable), fine)
     return solution
 

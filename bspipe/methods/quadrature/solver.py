@@ -7,7 +7,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bspipe.methods.bumping import bump_sizes, negligible_greeks, with_rate_moved, with_volatility_moved
+from bspipe.methods.bumping import (
+    bump_sizes,
+    central_difference,
+    negligible_greeks,
+    rho_beside_zero,
+    step_beside_zero,
+    with_rate_moved,
+    with_volatility_moved,
+)
 from bspipe.methods.certain import after_certain_cases
 from bspipe.methods.families import Options
 from bspipe.methods.quadrature import layout
@@ -19,6 +27,7 @@ _COARSEST, _FINEST, _RATIO = 1e-5, 1e-15, 50.0
 _FOR_GREEKS = 1e-10
 _RELATIVE = 1e-6  # to which delta and gamma are refined
 _BUMP = 4e-3
+_BESIDE_ZERO = 1e-2  # keeps the rate's bumps within a tenth of the rate
 _MOST_ROWS = 20_000  # dates of all cases together, which keeps the tables in the processor's cache
 _CROWDED = "two dates are too close together for the quadrature, given the asset's whole spread: use method fd"
 
@@ -120,12 +129,22 @@ def _spot_greeks(cases: Options, rollback: _Rollback, accuracy: np.ndarray) -> d
 
 def _vega_and_rho(cases: Options, dates: Dates, rollback: _Rollback, accuracy: np.ndarray) -> dict[str, np.ndarray]:
     """Central differences at two steps, extrapolated. The error is the correction, and the prices' over the step."""
-    greeks, noise = {}, accuracy * rollback.size + rollback.noise()
-    moves = with_volatility_moved, with_rate_moved
-    for name, move, step in zip(("vega", "rho"), moves, bump_sizes(cases.model, _BUMP), strict=True):
-        if name == "vega":
-            step = np.minimum(step, cases.model.volatility.range()[0] / 20)
-        prices = {k: _Rollback(move(cases, k * step), dates)(accuracy)[0] for k in (-2, -1, 1, 2)}
-        near, far = ((prices[k] - prices[-k]) / (2 * k * step) for k in (1, 2))
-        greeks[name], greeks[f"{name}_error_estimate"] = near + (near - far) / 3, np.abs(near - far) / 3 + noise / step
+    on_volatility, on_rate = bump_sizes(cases.model, _BUMP)
+    on_volatility = np.minimum(on_volatility, cases.model.volatility.range()[0] / 20)
+    on_zero, least = step_beside_zero(cases, on_rate, _BESIDE_ZERO)
+    finer = np.maximum(accuracy * np.abs(least) / on_rate, _FINEST)  # for a smaller bump to divide
+
+    def at_volatility(shift: np.ndarray) -> np.ndarray:
+        return np.asarray(_Rollback(with_volatility_moved(cases, shift), dates)(accuracy)[0])
+
+    def at_rate(shift: np.ndarray) -> np.ndarray:
+        return np.asarray(_Rollback(with_rate_moved(cases, shift), dates)(finer)[0])
+
+    price = rollback(finer)[0] if on_zero.any() else np.zeros(len(cases))
+    vegas = [central_difference(at_volatility, k * on_volatility) for k in (1, 2)]
+    rhos = [rho_beside_zero(at_rate, price, cases, k * on_rate, k * _BESIDE_ZERO) for k in (1, 2)]
+    greeks = {}
+    for name, (near, far), promised, step in (("vega", vegas, accuracy, on_volatility), ("rho", rhos, finer, least)):
+        noise = (promised * rollback.size + rollback.noise()) / np.abs(step)
+        greeks[name], greeks[f"{name}_error_estimate"] = near + (near - far) / 3, np.abs(near - far) / 3 + noise
     return greeks
