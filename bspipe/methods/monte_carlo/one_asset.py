@@ -131,6 +131,9 @@ def _simulation(case: Options) -> Simulation:
     timed_rebate = option.watched and not (option.knocks_in or option.watched.deferred) and rebate > 0
     early, events = exercises_early(case)[0], event_schedules(case)
     steps = exercise_steps(*events) if early and option.american else _REBATE_STEPS if timed_rebate else 1
+    if timed_rebate and case.refines:  # enough to keep the bias to a third of the tolerance
+        interest = rebate * np.abs(model.rate.range()).max() * option.maturity[0]
+        steps = int(np.clip(0.75 * interest / case.tolerance[0], steps, 4096))
     if timed_rebate and barriers and barriers.lower_rebate[0] != barriers.upper_rebate[0] and barriers.has_lower:
         # Steps so short that a path hardly reaches both barriers in one.
         steps = int(np.clip(25 * (model.deviation / np.log(barriers.upper / barriers.lower))[0] ** 2, steps, 4096))
