@@ -2,12 +2,21 @@
 
 import re
 import shutil
+import tomllib
 
+import pandas as pd
 import pytest
 import yaml
 
 RULES = {"compile_kernels", "solve", "aggregate", "draw_page", "draw_index", "check_expectations"}
 RESULTS = "results/studies/a/results.parquet"
+DATED = """
+studies:
+  a:
+    base: {kind: put, spot: 100, strike: 100, rate: 0, valuation_date: 2026-01-15, day_count: bus/252, calendar: LSE}
+    cases: book.xlsx
+    sweep: {spot: {scale: [0.9, 1]}}
+"""
 
 
 def test_a_copy_is_up_to_date_and_still_shows_every_rule_and_file(finished):
@@ -75,3 +84,14 @@ def test_the_conda_environment_has_the_packages_bounds_from_conda_forge(root):
     project = (root / "pyproject.toml").read_text()
     for library in environment["dependencies"][1:]:
         assert f'"{library.replace("-base", "").replace(" ", "")}"' in project
+
+
+def test_the_steps_need_no_library_that_the_conda_environment_lacks(fresh, root):
+    listed = (root / "workflow/envs/bspipe.yaml").read_text()
+    needed = tomllib.loads((root / "pyproject.toml").read_text())["project"]["dependencies"]
+    absent = [name.replace("-", "_") for name in (line.split(">")[0] for line in needed) if name not in listed]
+    assert "holidays" in absent
+    fresh.inject(f"if '/logs/' in STEP: sys.modules.update(dict.fromkeys({absent}))")
+    pd.DataFrame({"maturity": ["3M", "6M"], "market_price": [4, 5]}).to_excel(fresh.folder / "book.xlsx", index=False)
+    fresh.write(DATED).snakemake()
+    assert fresh.column("status") == ["ok"] * 4
