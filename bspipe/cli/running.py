@@ -67,6 +67,7 @@ def clean(
     dry_run: Annotated[bool, typer.Option("--dry-run", "-n", help="Only list them.")] = False,
     removed: Annotated[bool, typer.Option("--removed", help="Also all files of studies it no longer has.")] = False,
     directory: Directory = Path(),
+    prefix: Annotated[Path, typer.Option("--prefix", help="That of the module, inside another workflow.")] = Path(),
 ) -> None:
     """Delete the job files that the config's studies no longer need. Their results and the report stay."""
     from bspipe.pipeline import cleaning
@@ -75,14 +76,14 @@ def clean(
     from bspipe.pipeline.planning import plan_studies
     from bspipe.pipeline.register import Register
 
-    path = _config_file(config, directory).resolve()
+    path, results = _config_file(config, directory).resolve(), prefix / RESULTS
     os.chdir(directory)
     if not dry_run:
         lock(Path.cwd())
     studies = RunConfig(sources=[source_name(path)])  # a config that was deleted has removed all its studies
-    if not (removed and not path.exists() and Register(RESULTS, studies).removed):
+    if not (removed and not path.exists() and Register(results, studies).removed):
         studies = read_files([path])
-    plans, register = plan_studies(studies, RESULTS), Register(RESULTS, studies)
+    plans, register = plan_studies(studies, results), Register(results, studies)
     groups = {"superseded job file": cleaning.superseded(plans, register)}
     if removed:
         groups["file"] = cleaning.of_removed_studies(register)
@@ -91,6 +92,8 @@ def clean(
         whose = f" of removed studies ({', '.join(register.removed) or 'none'})" if noun == "file" else ""
         print(*(f"{path}\n" for path in paths), sep="", end="") if dry_run else cleaning.delete(paths)
         print(f"{'Would delete' if dry_run else 'Deleted'} {counted(len(paths), noun)}{whose}, {size}")
+    for name, other in register.contested.items():
+        print(f"Study {name} is left alone, since it was last run from {other}.")
     if register.removed and not removed:
         print(f"No longer in the config: {', '.join(register.removed)}. `clean --removed` deletes their files.")
     elif register.removed and not dry_run:

@@ -14,17 +14,17 @@ from bspipe.store.storage import PARTIAL, read_json, study_folder
 
 def superseded(plans: list[StudyPlan], register: Register) -> list[Path]:
     """Job files with their logs. A study whose name another config used last is left alone."""
-    found = []
+    found, logs = [], register.results.parent / LOGS
     for plan in plans:
         if (name := plan.study.name) not in register.contested:
             needed = {path for source in plan.assembly.sources for path in files_of(source)}
             jobs = sorted(_job_files(register.results, name) - needed)
-            found += jobs + [log for job in jobs for log in (LOGS / "solve" / name).glob(f"{job.stem}.*")]
+            found += jobs + [log for job in jobs for log in (logs / "solve" / name).glob(f"{job.stem}.*")]
     return found
 
 
 def of_removed_studies(register: Register) -> list[Path]:
-    found = []
+    found, logs = [], register.results.parent / LOGS
     for name in register.removed:
         folder, report = study_folder(register.results, name), report_folder(register.results)
         page = PageRequest(folder, report, "")
@@ -33,8 +33,8 @@ def of_removed_studies(register: Register) -> list[Path]:
         found += sorted(_job_files(register.results, name))
         found += [path for path in folder.glob("*.parquet") if path.stem in tables]
         found += [path for path in page.manifest.parent.glob("*") if path.name in drawn]
-        found += [page.path, page.manifest, folder / "study.json", *(LOGS / "solve" / name).glob("*")]
-        found += [log for rule in ("aggregate", "draw_page") for log in (LOGS / rule).glob(f"{name}.*")]
+        found += [page.path, page.manifest, folder / "study.json", *(logs / "solve" / name).glob("*")]
+        found += [log for rule in ("aggregate", "draw_page") for log in (logs / rule).glob(f"{name}.*")]
     return [path for path in found if path.is_file()]
 
 

@@ -27,6 +27,7 @@ class RunConfig(Config):
     overrides: dict[str, Any] = field(default_factory=dict)
     origins: dict[str, list[str]] = field(default_factory=dict)
     sources: list[str] = field(default_factory=list)
+    folders: dict[str, list[Path]] = field(default_factory=dict)  # where each study's tables are looked for
     _root: str = ""
 
     def read_mapping(self, document: Any, place: str, folders: list[Path], included: bool = False) -> None:
@@ -38,6 +39,7 @@ class RunConfig(Config):
             for key, part in document.items():
                 if key_name(key) == "studies" and isinstance(part, Mapping):
                     self.origins |= {str(name): list(dict.fromkeys([self._root, source])) for name in part}
+                    self.folders |= {str(name): [*folders, Path()] for name in part}
         super().read_mapping(document, place, folders, included)
         self._root = outer
 

@@ -26,6 +26,10 @@ class Engine:
     def place(self, file: str) -> Path:
         return Path(self._paths.replace_prefix(file))
 
+    def host_has(self, rule: str) -> bool:
+        """Under `include:`, where our rules keep their names."""
+        return self.module is None and self.workflow.is_rule(rule)
+
     @property
     def uses_storage(self) -> bool:
         return self.workflow.storage_settings.default_storage_provider is not None

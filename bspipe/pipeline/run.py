@@ -33,6 +33,7 @@ class Run:
         self.engine, self.is_planning = Engine(workflow, workflow_folder), workflow.is_main_process
         self.studies = r"(?!index\.)[\w-]+"
         self._session: Session | None = None
+        self._met: set[str] = set()  # the outputs that a job's own process has come across
         if self.is_planning:
             with _refusals():
                 self._read(config, workflow_folder)
@@ -46,6 +47,7 @@ class Run:
         from bspipe.pipeline.configs import hosts_config, own_config
         from bspipe.pipeline.planning import plan_studies
         from bspipe.pipeline.register import Register
+        from bspipe.pipeline.watching import Watch
 
         engine = self.engine
         self.results = engine.place("results/")
@@ -61,6 +63,9 @@ class Run:
             self.config = hosts_config(engine.workflow, given, workflow_folder, engine.module)
         else:
             self.config = own_config(engine.workflow, workflow_folder)
+        self._watch = Watch(self.config)
+        if self.config.faults and engine.is_hosted:
+            return  # raised once one of our rules is needed: until then the host may be making a missing table
         if self.config.faults:
             plan_studies(self.config, self.results)  # it raises them, with the other studies' faults
         # A removed study keeps its rules, which refuse: Snakemake would pass off its old files as they are.
@@ -80,10 +85,19 @@ class Run:
 
     def inputs(self, rule: str) -> Callable[[Any], list[str]]:
         def of(wildcards: Any) -> list[str]:
+            if not self.is_planning:
+                return self._no_inputs(rule, dict(wildcards.items()))
             with _refusals():
-                return self.session.inputs(rule, dict(wildcards.items())) if self.is_planning else []
+                return self.session.inputs(rule, dict(wildcards.items()))
 
         return of
+
+    def _no_inputs(self, rule: str, wildcards: Mapping[str, str]) -> list[str]:
+        """A host's job meets our rules through `rules.x.output`, and must not rerun them for their lack of inputs."""
+        if not self._met:
+            self.engine.trust_stamps(self._met)
+        self._met.update(os.path.normpath(self.engine.named(file.format(**wildcards))) for file in OUTPUTS[rule])
+        return []
 
     def worker(self, rule: str) -> Callable[[Any, int], str]:
         """A job's command. Snakemake asks anew just before the job starts, and only then is its request written."""
@@ -142,6 +156,8 @@ class Run:
                     self._session.stop()
                     if not interrupted.is_set() and (succeeded or self.engine.workflow.scheduler):
                         self._session.finish(succeeded)
+                        if changed := ", ".join(self._watch.changed()):
+                            say(f"{changed} changed during the run, whose results are from before that: run again")
 
 
 @contextmanager

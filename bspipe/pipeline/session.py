@@ -113,6 +113,9 @@ class Session:
             if steps.left_out:
                 say(f"the index leaves out what is out of date, until its config is run: {', '.join(steps.left_out)}")
             say(f"the report is at {index.resolve()}")
+        unfinished = [assembly.folder.name for assembly in assemblies if not assembly.is_current()]
+        if is_news and unfinished and not succeeded:
+            say(f"a job failed, and left unfinished: {', '.join(unfinished)}. Run again to go on")
 
     def _step(self, rule: str, wildcards: Mapping[str, str]) -> Step:
         return getattr(self.steps, rule)(**wildcards)

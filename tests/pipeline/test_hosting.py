@@ -28,6 +28,42 @@ def test_a_users_rule_sees_the_numbers_of_the_present_config(fresh, root, host, 
     assert (fresh.folder / "results").exists() == (host != "prefix")
 
 
+@pytest.mark.parametrize("host", ["include", "module"])
+def test_a_hosts_first_rule_stays_its_default_and_may_be_named_all(fresh, root, host):
+    rule = 'rule all:\n    input: "results/studies/b/results.parquet"\n'
+    (fresh.folder / "Snakefile").write_text(rule + HOSTS[host].format(ours=root / "workflow/Snakefile"))
+    fresh.command = []
+    jobs = {name.removeprefix("pricing_"): count for name, count in fresh.jobs("--dry-run").items()}
+    assert jobs == {"compile_kernels": 2, "solve": 1, "aggregate": 1, "all": 1}
+
+
+def test_a_hosts_python_job_may_name_our_rules_outputs(finished, root):
+    """Snakemake runs it in a second process, which follows `rules` to our job."""
+    rule = 'rule mine:\n    input: rules.pricing_draw_index.output\n    output: "copy.html"\n'
+    rule += '    run: shell("cp {input} {output}")\n'
+    (finished.folder / "Snakefile").write_text(HOSTS["module"].format(ours=root / "workflow/Snakefile") + rule)
+    finished.command = []
+    finished.snakemake("--forcerun", "pricing_draw_index", "--", "pricing_all")
+    assert finished.jobs("mine") == {"mine": 1}
+    assert (finished.folder / "copy.html").read_text() == finished.page("index")
+
+
+def test_a_host_may_make_the_table_of_cases_and_clean_its_prefix(fresh, root):
+    rule = 'rule book:\n    output: "book.csv"\n    shell: "(echo strike; echo {config[strike]}) > {output}"\n'
+    (fresh.folder / "Snakefile").write_text(HOSTS["prefix"].format(ours=root / "workflow/Snakefile") + rule)
+    fresh.edit("sweep: {strike: [90, 100]}", "cases: book.csv").command = []
+    file, jobs = "pricing/results/studies/a/results.parquet", fresh.folder / "pricing/results/jobs/a"
+    assert "cases book.csv: no such file" in fresh.snakemake(file, succeeds=False)
+    fresh.snakemake("book", "--config", "strike=80")
+    output = fresh.snakemake(file, "book", "--forcerun", "book", "--config", "strike=70")
+    assert "book.csv changed during the run" in output
+    assert "changed during the run" not in fresh.snakemake(file)
+    assert pd.read_parquet(fresh.folder / file)["strike"].tolist() == [70]
+    assert len(list(jobs.iterdir())) == 2
+    fresh.run("bspipe", "clean", "--prefix", "pricing")
+    assert len(list(jobs.iterdir())) == len(list(fresh.folder.glob("pricing/logs/solve/a/*.log"))) == 1
+
+
 def test_a_storage_provider_is_refused_at_once(fresh, tmp_path):
     flags = ("--default-storage-provider", "fs", "--default-storage-prefix", tmp_path / "far")
     output = fresh.snakemake(*flags, succeeds=False)

@@ -31,6 +31,7 @@ def test_skipped_steps_mark_the_pages_they_leave_behind_and_a_plain_run_mends_th
     (finished.folder / "short of memory").touch()
     output = finished.snakemake("--keep-going", "--quiet", "rules", succeeds=False)
     assert "solve of study b failed:\n  out of memory" in output
+    assert "left unfinished: b." in output
     assert (finished.column("rate"), finished.column("rate", "b")) == ([0.07, 0.07], [0.06])
     assert marked(finished) == {"b", "index"}
 
@@ -82,6 +83,8 @@ def test_two_configs_share_a_folder_and_a_removed_study_goes(finished):
     (finished.folder / "other.yaml").write_text(f"studies: {{c: {{base: {base}}}}}")
     finished.run("bspipe", "run", "other.yaml", "--cores", 1)
     assert listed() == {"a", "b", "c"}
+    shutil.copy(finished.folder / "other.yaml", finished.folder / "copy.yaml")
+    assert "c is left alone, since it was last run from other.yaml" in finished.run("bspipe", "clean", "copy.yaml")
     finished.write(finished.config.read_text().split("  b:")[0])
     assert finished.jobs().keys() == {"draw_index", "check_expectations", "report"}
     assert listed() == {"a", "c"}
