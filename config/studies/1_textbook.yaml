@@ -5,7 +5,7 @@ studies:
     tags: [published examples]
     description: >-
       The call and put of Pacheco Cuan (2025) on [0, 880]. Halving the mesh needs four times the steps. The last level is the
-      paper's 200 × 10,000. The series "too few steps" is refused, with the count that would do.
+      paper's 200 × 10,000. The last level of "too few steps" is refused, with the count that would do.
     base: {kind: call, spot: 220, strike: 220, maturity: 0.25, rate: 0.0525, dividend_yield: 0.005, volatility: 0.3,
            method: fd, scheme: explicit, coordinates: spot, mesh: uniform, s_max: 880, smoothing: false}
     sweep:

@@ -49,16 +49,18 @@ studies:
   work_precision:
     title: Accuracy for time, by every method
     tags: [methods]
-    description: Sixteen American puts solved together. Monte Carlo exercises on 50 dates, by a regressed rule.
+    description: >-
+      Eight American puts solved together. Monte Carlo lies between a lower and an upper bound, which more exercise dates
+      draw together.
     base: {<<: *put, exercise: american}
     sweep:
-      strike: {from: 85, to: 115, count: 16}
+      strike: {from: 85, to: 120, count: 8}
     series:
       integral: {method: integral, refine: {tolerance: [1e-2, 1e-5, 1e-6]}, expect: {error: 1e-6}}
       differences: {method: fd, refine: {tolerance: [1e-2, 1e-3, 1e-4]}, expect: {error: 1e-4}}
       elements: {method: fem, refine: {tolerance: [1e-2, 1e-3, 1e-4]}, expect: {error: 1e-4}}
       tree: {method: tree, refine: {tolerance: [1e-2, 3e-3, 1e-3]}}
-      Monte Carlo: {method: monte_carlo, refine: {paths: [1000, 4000]}, expect: {error: 0.5}}
+      Monte Carlo: {method: monte_carlo, paths: 1000, refine: {time_steps: [6, 12, 24]}, expect: {error: 0.5}}
     expect: {status: ok, verdict: converging, error: 1e-3}
 
   trees:

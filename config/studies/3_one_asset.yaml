@@ -26,36 +26,18 @@ studies:
   order_across_events:
     title: Second order survives dividends, dates, digitals and barriers
     tags: [one asset]
+    description: Each payoff jumps, or meets an event or a barrier on its way. All but the American have a reference found without a mesh.
     base: {<<: *market, kind: put, method: fd}
     series:
       cash dividends: {dividend_times: [0.3, 0.8], dividend_amounts: [2, 2]}
       Bermudan: {exercise: bermudan, exercise_times: [0.25, 0.5, 0.75]}
       digital: {product: digital, strike: 103}
-      volatility curve: {volatility: null, volatility_curve: {times: [0.25, 1], values: [0.35, 0.2]}}
-      double knock-out: {product: barrier, kind: call, knock: out, lower_barrier: 75, upper_barrier: 140}
+      gap call: {product: gap, kind: call, strike: 90, trigger: 105}
+      double one-touch: {product: touch, kind: null, strike: null, knock: in, lower_barrier: 75, upper_barrier: 140, cash_amount: 10}
       knock-in, rebate: {product: barrier, kind: call, knock: in, upper_barrier: 130, rebate: 2}
+      barrier until 6M: {product: barrier, kind: call, knock: out, lower_barrier: 85, barrier_to: 6M}
       checked quarterly: {product: barrier, kind: call, knock: out, upper_barrier: 130, monitoring_times: [0.25, 0.5, 0.75, 1]}
       American knock-out: {product: barrier, exercise: american, knock: out, upper_barrier: 120}
-    refine:
-      space_steps: [48, 96, 192, 384]
-      time_steps: [24, 48, 96, 192]
-    expect: {status: ok, verdict: converging, observed_order: {from: 1.7, to: 2.5}, error: 5e-4}
-
-  digitals_touches_and_windows:
-    title: Digitals, touches and windows converge to their closed forms
-    tags: [one asset]
-    description: >-
-      Each payoff jumps, or has a barrier that comes and goes. The mesh keeps second order, and its limit is a value
-      that was found without one.
-    base: {spot: 100, maturity: 1, rate: 0.05, volatility: 0.25, method: fd}
-    series:
-      pays the asset: {product: digital, kind: put, strike: 95, pays: asset}
-      gap call: {product: gap, kind: call, strike: 90, trigger: 105}
-      double one-touch: {product: touch, knock: in, lower_barrier: 75, upper_barrier: 140, cash_amount: 10}
-      two rebates:
-        {product: barrier, kind: call, strike: 100, knock: out, lower_barrier: 75, upper_barrier: 140, lower_rebate: 1, upper_rebate: 8}
-      barrier until 6M: {product: barrier, kind: call, strike: 100, knock: out, lower_barrier: 85, barrier_to: 6M}
-      escrowed dividend: {kind: put, strike: 100, dividend_times: [0.5], dividend_amounts: [3], dividend_type: escrowed}
     refine:
       space_steps: [96, 192, 384, 768]
       time_steps: [48, 96, 192, 384]

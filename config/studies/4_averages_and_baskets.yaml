@@ -17,8 +17,8 @@ studies:
       floating strike: {strike_type: floating, strike: null}
       under way: {averaging_start: -0.5, past_average: 104}
     refine:
-      space_steps: [32, 64, 128, 256]
-      time_steps: [8, 16, 32, 64]
+      space_steps: [48, 96, 192, 384]
+      time_steps: [24, 48, 96, 192]
     expect: {status: ok, verdict: converging, error: 0.01}
 
   two_asset_payoffs:
