@@ -31,15 +31,17 @@ def _first(causes: _Causes) -> str:
 
 
 def _frozen(trouble: Trouble) -> tuple[object, str]:
-    names = listed(trouble.frozen or [""], "and")
     holds = trouble.frozen and trouble.verdict in ("stalled", "slow") and trouble.orders["along"].nunique() == 1
-    return holds, f"{names} is not refined, and its error is what is left: put {names} under refine too"
+    return holds, trouble.unrefined
 
 
 def _of_a_simulation(trouble: Trouble) -> _Causes:
     early = trouble.finest.get("exercise") in ("american", "bermudan")
     return [
-        (early, "a regressed exercise rule on few dates is biased low: raise time_steps, or use method: fd"),
+        (
+            early,
+            "few exercise dates leave a gap that more paths cannot close: raise time_steps, or use method: fd",
+        ),
         (trouble.measure != "price", "few paths decide this Greek: raise paths, or use method: fd"),
         (True, "the steps leave a bias that more paths cannot remove: raise time_steps"),
     ]

@@ -1,6 +1,6 @@
 """Whether what a study expects does hold, at the finest level of each ladder. A value that is missing fails."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -106,9 +106,14 @@ def _judged(wanted: Expectation, finest: _Finest) -> dict[str, Any]:
         count = int(failing.sum())
         share = f"{count:,} of {len(values):,} values {'fails:' if count == 1 else 'fail, such as'}"
         sentence = f"Expected {subject} to be {want}, but {share if len(values) > 1 else 'it is'} {where}."
-    series = wanted.series or (f"all but {listed(wanted.excepted, 'and')}" if wanted.excepted else None)
+    series = wanted.series or (_all_but(wanted.excepted, finest.study.series) if wanted.excepted else None)
     about = {"column": wanted.column, "series": series, "wanted": want, "seen": seen}
     return about | {"checked": len(values), "failing": int(failing.sum()), "met": met, "sentence": sentence}
+
+
+def _all_but(excepted: Sequence[str], series: list[str]) -> str:
+    rest = [name for name in series if name not in excepted]
+    return listed(rest, "and") if 0 < len(rest) < len(excepted) else f"all but {listed(excepted, 'and')}"
 
 
 def _texts(values: pd.Series) -> pd.Series:

@@ -1,4 +1,4 @@
-"""With two step counts swept, which one's error dominates where."""
+"""With several step counts swept, which one's error dominates where."""
 
 from collections.abc import Iterator
 
@@ -9,13 +9,14 @@ from bspipe.analysis.findings import Finding
 from bspipe.analysis.orders import SOUND
 from bspipe.analysis.view import StudyView
 from bspipe.analysis.wording import capital, plain, small, words
+from bspipe.cases.errors import listed
 
 BALANCED = 2  # neither error is more than this many times the other
 _MOST_CASES = 4
 
 
 def error_shares(study: StudyView) -> Iterator[pd.DataFrame]:
-    """Per case on a grid of two keys: for each solve, by row, the size of the error that each key leaves.
+    """Per case on a grid of two keys or more: for each solve, by row, the size of the error that each key leaves.
 
     A key's error is the distance from the limit of the ladder along it, in which the other key's error cancels.
     """
@@ -35,7 +36,7 @@ def error_shares(study: StudyView) -> Iterator[pd.DataFrame]:
     rows = study.results.loc[shares.index]
     for _, case in shares.groupby([study.codes(rows, name) for name in ("series", *study.naming)], sort=False):
         case = case.dropna(axis=1, how="all").dropna()
-        if case.shape[1] == 2 and len(case):
+        if case.shape[1] > 1 and len(case):
             yield case
 
 
@@ -50,19 +51,22 @@ def grid_findings(study: StudyView) -> Iterator[Finding]:
             .all()
         ):
             continue  # refining is not the remedy
-        row, sizes = study.results.loc[corner[0]], case.loc[corner[0]].sort_values()
-        lesser, greater = sizes.index
-        where = " and ".join(f"{plain(row[name])} {words(name)}" for name in case)
+        row, sizes = study.results.loc[corner[0]], case.loc[corner[0]].sort_values(ascending=False)
+        greatest, *rest = sizes.index
+        where = listed((f"{plain(row[name])} {words(name)}" for name in case), "and")
+        shares = [
+            f"{words(name)} {'leave an error of ' * (name == greatest)}{small(size)}" for name, size in sizes.items()
+        ]
+        none, every, most = ("neither", "both", "greater") if len(rest) == 1 else ("none", "all", "greatest")
         advice = (
-            f"the error of {greater} dominates, so refine {greater}"
-            if sizes[greater] > BALANCED * sizes[lesser]
-            else f"neither dominates, so refine both, {greater} first"
+            f"the error of {greatest} dominates, so refine {greatest}"
+            if sizes[greatest] > BALANCED * sizes[rest[0]]
+            else f"{none} dominates, so refine {every}, {greatest} first"
         )
         label = f"for {study.label(row)}, " if study.label(row) else ""
         yield Finding(
             capital(
-                f"{label}at {where}, {words(greater)} leave an error of {small(sizes[greater])} and {words(lesser)} "
-                f"{small(sizes[lesser])}: {advice}. The error in {words(greater)} is the greater in "
-                f"{(case[greater] > case[lesser]).sum()} of the {len(case)} solves."
+                f"{label}at {where}, {listed(shares, 'and')}: {advice}. The error in {words(greatest)} is the {most} "
+                f"in {(case[greatest] > case[rest].max(axis=1)).sum()} of the {len(case)} solves."
             )
         )

@@ -15,6 +15,7 @@ from bspipe.cases.errors import listed
 
 _GRAVITY = ("diverging", "stalled", "erratic", "slow")
 _MOST_TROUBLES = 12
+_MOST_NAMED = 2
 _DETAILED = 2  # measures in one sentence
 
 
@@ -43,8 +44,11 @@ def judged_ladders(orders: pd.DataFrame) -> pd.DataFrame:
     share = (last["observed_order"] / last["declared_order"]).groupby(last["ladder"]).agg(["first", "last", "count"])
     steady = (share["count"] > 1) & (share["last"] - share["first"]).between(-0.2, 0.06)
     errors = orders[orders["measure"] == "price"].groupby("ladder").tail(3).groupby("ladder")["error"]
-    steady &= ~(errors.min() * errors.max() < 0).reindex(share.index)
-    slow = share.index[steady & (share[["first", "last"]].max(axis=1) < 0.8)]
+    # Orders that wobble are as telling if three in a row are far too low.
+    recent = prices.groupby("ladder").tail(3)
+    low = (recent["observed_order"] / recent["declared_order"]).between(0.2, 0.65).groupby(recent["ladder"]).sum() == 3
+    one_sided = ~(errors.min() * errors.max() < 0).reindex(share.index)
+    slow = share.index[one_sided & (low | (steady & (share[["first", "last"]].max(axis=1) < 0.8)))]
     tops = orders[orders["finest"]]
     is_slow = tops["ladder"].isin(slow) & (tops["measure"] == "price") & (tops["verdict"] == "converging")
     is_slow &= tops["along"] != "paths"  # Sobol points keep their rate only on smooth payoffs
@@ -69,14 +73,28 @@ def _troubles(study: StudyView, troubled: pd.DataFrame) -> Iterator[Finding]:
             first = troubles[0]
             text = _symptoms(troubles)
             label = study.label(first.rows.iloc[-1], 120)
-            count = alike.loc[alike["measure"].isin([each.measure for each in troubles]), "ladder"].nunique()
-            others = f" {count - 1:,} more {'ladder is' if count == 2 else 'ladders are'} like it."
+            others = alike[alike["measure"].isin([each.measure for each in troubles])].drop_duplicates("ladder")
+            others = others[others["ladder"] != first.orders["ladder"].iloc[0]]
             opening = f"For {label}, {text}" if label else capital(text)
-            yield Finding(f"{opening}. Likely cause: {cause}.{others * (count > 1)}", "attention")
+            yield Finding(f"{opening}. Likely cause: {cause}.{_likewise(study, others)}", "attention")
     if rest := list(dict.fromkeys(series for (series, _), _ in groups[_MOST_TROUBLES:])):
         yield Finding(
             f"Ladders of {listed(map(named, rest), 'and')} do not converge either: see their table.", "attention"
         )
+
+
+def _cases(study: StudyView, tops: pd.DataFrame) -> str:
+    """The cases of a few ladders by name; empty if they are many, or have none."""
+    labels = [study.case_label(study.results.loc[row], most=120) for row in tops["row"][: _MOST_NAMED + 1]]
+    return listed(map(named, labels), "and") if 0 < len(labels) <= _MOST_NAMED and all(labels) else ""
+
+
+def _likewise(study: StudyView, others: pd.DataFrame) -> str:
+    if others.empty:
+        return ""
+    if cases := _cases(study, others):
+        return f" It is much the same for {cases}."
+    return f" {len(others):,} more {'ladder is' if len(others) == 1 else 'ladders are'} like it."
 
 
 def _symptoms(troubles: list[Trouble]) -> str:
@@ -108,8 +126,10 @@ def _symptom(trouble: Trouble) -> str:
             f"below the declared {last['declared_order']:.3g}"
         )
     if trouble.verdict == "erratic":
-        orders = f", at orders of {listed((f'{order:.2f}' for order in seen[-4:]), 'and')}" if len(seen) else ""
-        return f"{name} is erratic{orders}"
+        orders = ", ".join(f"{order:.2f}" for order in seen[-4:])
+        return f"{name} is erratic" + f", with no steady order ({orders})" * bool(orders)
+    if trouble.finest.get("method") == "monte_carlo" and trouble.verdict == "stalled" and _is_within_its_bar(trouble):
+        return f"{name} is stalled: more paths leave its interval at ± {small(np.ravel(trouble.own_bars)[-1])}"
     if trouble.measure in ("max_error", "boundary"):
         sizes = levels["error"].dropna()
         return f"{name} is {trouble.verdict}" + (f", with an error of {small(sizes.iloc[-1])}" if len(sizes) else "")
@@ -122,6 +142,11 @@ def _symptom(trouble: Trouble) -> str:
     return f"{name} is {trouble.verdict}: it goes from {first['value']:.{digits}g} to {last['value']:.{digits}g}{truth}"
 
 
+def _is_within_its_bar(trouble: Trouble) -> bool:
+    own = np.ravel(trouble.own_bars)[-1]
+    return trouble.measure == "price" and trouble.along == "paths" and abs(trouble.finest.get("error", 0)) <= 2 * own
+
+
 def _sound(study: StudyView, judged: pd.DataFrame, troubled: pd.DataFrame) -> Iterator[Finding]:
     main = main_measure(study)
     sound = judged[judged["state"].isin(SOUND)]
@@ -131,7 +156,7 @@ def _sound(study: StudyView, judged: pd.DataFrame, troubled: pd.DataFrame) -> It
         by_rate: dict[str, list[str]] = {}
         for series, own in alike.groupby("series", sort=False):
             total = ((judged["series"] == series) & (judged["measure"] == main) & (judged["along"] == along)).sum()
-            share = "" if len(own) == total else f"{len(own):,} of {total:,} ladders"
+            share = "" if len(own) == total else _cases(study, own) or f"{len(own):,} of {total:,} ladders"
             by_rate.setdefault(_rate(study, own), []).append(" of ".join(filter(None, [share, named(series)])))
         if len(by_rate) > 1 and along != "tolerance" and (alike["verdict"] == "converging").all():
             yield Finding(_side_by_side(measure_name(main), alike), tone)  # type: ignore[arg-type]
@@ -145,6 +170,8 @@ def _sound(study: StudyView, judged: pd.DataFrame, troubled: pd.DataFrame) -> It
     doubted = {*troubled["measure"], *judged.loc[judged["state"].isna(), "measure"], main, "price"}
     if others := [measure_name(name) for name in sound["measure"].unique() if name not in doubted]:
         where = " wherever the price does" if main in set(troubled["measure"]) else " on every ladder"
+        counts = judged[judged["measure"].isin(sound["measure"])].groupby("measure").size()
+        where += ", where measured" * bool(counts.min() < judged["ladder"].nunique())
         where *= judged["ladder"].nunique() > 1
         yield Finding(capital(f"{listed(others, 'and')} converge{'s' * (len(others) == 1)}{where}."), tone)  # type: ignore[arg-type]
 
@@ -171,6 +198,8 @@ def _rate(study: StudyView, tops: pd.DataFrame) -> str:
         how = "its interval" if simulated else "what the reference can resolve"
         return f"is converging in {words(along)}" + f", to within {how}" * bool(checked and along in RESOLUTIONS)
     text = f"is converging at order {seen} in {words(along)}" + (", as its interval narrows" if simulated else "")
+    if is_uneven(tops) and simulated:
+        return f"is within its interval, which more {words(along)} narrow only at order {seen}"
     if is_uneven(tops):
         return f"is converging in {words(along)}, but unevenly: the last order is {seen}"
     if np.isnan(declared):

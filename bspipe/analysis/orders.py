@@ -11,7 +11,7 @@ from bspipe.analysis.boundaries import Boundaries
 from bspipe.analysis.ladders import RESOLUTIONS, Rungs, Varied, find_ladders, holds, numbers, resolution_of
 from bspipe.analysis.levels import Levels
 from bspipe.analysis.measures import Measure, has_sawtooth, is_rough, measures, on_a_mesh, scheme_orders
-from bspipe.analysis.sequences import Sequences, before, limits, order_between, reach, verdicts
+from bspipe.analysis.sequences import Sequences, before, limits, order_between, reach, stays_wide, verdicts
 from bspipe.pricing.catalogue import METHODS
 from bspipe.pricing.vocabulary import SETTING_NAMES
 
@@ -117,6 +117,8 @@ class _Ladders:
         ladders = self._sequences(measure, levels, edges)
         verdict = verdicts(ladders)
         verdict[self._stalls_on_a_grid(measure, levels, ladders) & np.isin(verdict, SOUND)] = "stalled"
+        if measure.name == "price":
+            verdict[self.sampled & self.ours & stays_wide(ladders) & (verdict == "converging")] = "stalled"
         verdict[self._finest(holds(self.results, "status", "unstable"))] = "diverging"
         if measure.name == "price":  # a quote fixes the price, and it is the volatility that converges
             verdict[np.isfinite(self._finest(numbers(self.results, "market_price")))] = None

@@ -30,7 +30,7 @@ _KIN = {"fem": "fd"}  # they share the mesh, the domain and the march
 
 def status_findings(study: StudyView) -> Iterator[Finding]:
     record = study.record
-    for status, messages in record["reasons"].items():
+    for status, messages in sorted(record["reasons"].items(), key=lambda pair: (-record["statuses"][pair[0]], pair[0])):
         count = record["statuses"][status]
         verb, first = ("has", "It says") if count == 1 else ("have", "The first says")
         said = str(messages[0]).rstrip(".")
@@ -56,15 +56,28 @@ def _few_contracts(study: StudyView) -> pd.Series | None:
 
 def _range(study: StudyView) -> Iterator[Finding]:
     rows, quantity = study.finest, study.quantity
-    if len(rows) and _few_contracts(study) is None:
+    if len(rows) and _few_contracts(study) is None and not (study.refined and any(_implied_values(study))):
         ends = np.array([rows[quantity].min(), rows[quantity].max()])
         low, high = (plain(end, 5) for end in np.where(np.abs(ends) < 1e-12 * ends[1], 0, ends).tolist())
         extent = f"is {low}" if low == high else f"runs from {low} to {high}"
         yield Finding(f"The {words(quantity)} {extent}.")
 
 
+def _implied_values(study: StudyView) -> Iterator[Finding]:
+    """Of a few quotes' ladders, which give the volatility its limit and its bar."""
+    tops = study.orders[(study.orders["measure"] == "implied_volatility") & study.orders["finest"]]
+    tops = tops[tops["row"].isin(study.finest.index)].drop_duplicates("row")
+    for _, top in tops.dropna(subset="error_estimate").iterrows() if len(tops) <= _FEW else ():
+        label, bar, limit = study.label(study.results.loc[top["row"]]), top["error_estimate"], top["extrapolated"]
+        value = f"{within(top['value'] if is_missing(limit) else limit, bar)} ± {small(bar)}"
+        whose, how = f" for {label}" * bool(label), "" if is_missing(limit) else ", extrapolated"
+        yield Finding(f"The best implied volatility{whose} is {value}{how}.")
+
+
 def value_findings(study: StudyView) -> Iterator[Finding]:
     rows = study.finest
+    if study.refined:
+        yield from _implied_values(study)
     if rows.empty or (contracts := _few_contracts(study)) is None:
         return
     for _, alike in rows.groupby(contracts, sort=False):
@@ -74,6 +87,8 @@ def value_findings(study: StudyView) -> Iterator[Finding]:
             row = alike.loc[alike["error"].abs().idxmin()]
         names = [name for name in ("series", *study.naming) if study.codes(alike, name).nunique() == 1]
         label = study.case_label(row, names, 100)
+        if alike["series"].nunique() > 1 and not rows["series"].isin(alike["series"]).all():
+            label = ", ".join(filter(None, [listed(map(named, alike["series"].unique()), "and"), label]))
         way = study.case_label(row, [name for name in ("series", *_ways(study)) if alike[name].nunique() > 1])
         whose = f", by {way}" if way else ""
         yield Finding(
@@ -89,7 +104,8 @@ def _best_value(row: Any, on_a_ladder: bool, label: str, whose: str) -> str:
         interval = " (a 95% interval)" if row["method"] == "monte_carlo" and not on_a_ladder else ""
         text = f"The best value{label} is {shown}{interval}{'' if is_missing(limit) else ', extrapolated'}{whose}"
     elif not on_a_ladder:
-        text = f"The price{label} is {within(value, error)}{whose}, with no error bar"
+        closest = "closest " * bool(whose and not is_missing(error))
+        text = f"The {closest}price{label} is {within(value, error)}{whose}, with no error bar"
         text += " at fixed steps" * any(not is_missing(row.get(name)) for name in ("space_steps", "time_steps"))
     else:
         unsound = not is_missing(row["verdict"]) and row["verdict"] not in SOUND
@@ -142,12 +158,14 @@ def cost_findings(study: StudyView) -> Iterator[Finding]:
     ]
     if told:
         greeks = " The times include the Greeks." * ("greeks" in study.record["outputs"])
-        yield Finding(f"The cheapest way to an error {'; to one '.join(told)}.{greeks}")
+        yield Finding(f"The cheapest way to a price {'; to one '.join(told)}.{greeks}")
 
 
 def _way(study: StudyView, row: Any) -> str:
     names = ["tolerance"] if row["along"] == "tolerance" else study.refined
-    steps = " and ".join(f"{words(name)} {plain(row[name])}" for name in names if not is_missing(row.get(name)))
+    steps = listed(
+        [f"{words(name)} {plain(row[name])}" for name in names if not is_missing(row.get(name))] or [""], "and"
+    )
     way = study.case_label(row, ["series", *_ways(study)])
     return f"{way} ({steps})" if way else f"with {steps}"
 

@@ -1,11 +1,12 @@
 """What a study priced, in words and numbers. A key that this module has never heard of reads as its name and value."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
 
 from bspipe.analysis.view import StudyView
-from bspipe.analysis.wording import capital, is_missing, method_name, plain, shortened, words
+from bspipe.analysis.wording import capital, is_missing, method_name, named, plain, shortened, words
 from bspipe.cases.errors import listed
 from bspipe.methods.mesh.recording import thinned
 from bspipe.pricing.vocabulary import KEYS, SETTING_NAMES
@@ -22,6 +23,8 @@ _FIRST = (
     "model",
     "volatility",
     "volatilities",
+    "short_rate",
+    "market_price",
 )
 _PER_CENT = {"rate", "dividend_yield", "dividend_yields", "volatility", "volatilities", "short_rate", "long_run_mean"}
 _PER_CENT |= {"rate_curve", "dividend_yield_curve", "volatility_curve", "zero_curve", "coupon"}
@@ -31,10 +34,12 @@ _SPELT |= {"hull_white": "Hull-White", "black_karasinski": "Black-Karasinski", "
 _PARTLY = " in some cases"
 _SAMPLE = 2000
 _MOST_SERIES = 12
+_LONGEST = 130  # letters of an opening line that holds more than the first keys
+_MOST_PARTIAL = 8
 
 
 def priced(study: StudyView) -> list[str]:
-    """What all rows share or range over, and then a line for each series, if they price different things."""
+    """An opening line that holds for all rows, then any further terms, then what sets each series apart."""
     names = [name for name in study.columns("results") if name in KEYS and name not in SETTING_NAMES]
     names.sort(key=lambda name: _FIRST.index(name) if name in _FIRST else len(_FIRST))
     valid = study.results.index[study.results["status"] != "invalid"]
@@ -53,22 +58,29 @@ def priced(study: StudyView) -> list[str]:
     apart = {key for terms in series.values() for key in whole.keys() - study.dates if terms.get(key) != whole[key]}
     if not apart or len(series) > _MOST_SERIES:
         return _of_one_book(whole)
-    usual = {key: _usual(key, list(series.values())) if key in apart else whole[key] for key in whole}
-    shared = capital(", ".join(filter(None, usual.values())))
-    lines = [f"{shared}." if usual[""] else f"Several contracts{': ' * bool(shared)}{shared[:1].lower()}{shared[1:]}."]
+    usual = {key: text for key in whole if key in apart and key and (text := _usual(key, list(series.values())))}
+    shared = {key: text for key, text in whole.items() if not key or key not in apart}
+    alike: dict[str, list[str]] = {}
     for name, terms in series.items():
-        own = [text for key, text in terms.items() if text != usual[key]]
-        lines.append(f"{name}: {', '.join(own) or 'as above'}.")
-    return lines
+        own = [text for key, text in terms.items() if key in apart and text != usual.get(key)]
+        alike.setdefault(", ".join(own), []).append(str(name))
+    lines = [
+        f"{listed(map(named, names), 'and') if names[1:] else names[0]}: {own}." for own, names in alike.items() if own
+    ]
+    return [*_of_one_book(shared, list(usual.values())), *lines]
 
 
-def _of_one_book(terms: dict[str, str]) -> list[str]:
-    """In a mixed book most keys apply to some rows only, and would bury those that apply to all."""
+def _of_one_book(terms: dict[str, str], usual: Sequence[str] = ()) -> list[str]:
+    """A model's parameters, and keys that apply to some rows only, would bury those that name the contract."""
     partial = [text.removesuffix(_PARTLY) for text in terms.values() if text.endswith(_PARTLY)]
-    if len(partial) < 3:
-        return [capital(", ".join(terms.values())) + "."]
-    shared = ", ".join(text for text in terms.values() if not text.endswith(_PARTLY))
-    return [f"{capital(shared)}.", f"In some cases: {'; '.join(partial)}."]
+    shared = {key: text for key, text in terms.items() if not text.endswith(_PARTLY)}
+    is_long = len(", ".join([*shared.values(), *usual])) > _LONGEST
+    further = [shared.pop(key) for key in list(shared) if is_long and key and key not in _FIRST]
+    if len(partial) > _MOST_PARTIAL + 1:
+        partial[_MOST_PARTIAL:] = [f"and {len(partial) - _MOST_PARTIAL} more keys"]
+    opening = capital(", ".join(shared.values())) + (f"; mostly {', '.join(usual)}." if usual else ".")
+    rest = {"Also": further, "In some cases": partial}
+    return [opening, *(f"{head}: {'; '.join(texts)}." for head, texts in rest.items() if texts)]
 
 
 def _span_of(name: str, dates: list[str]) -> str:
@@ -80,7 +92,7 @@ def _usual(key: str, series: list[dict[str, str]]) -> str | None:
     if not all(key in terms or f"{key}_curve" in terms for terms in series):
         return None
     texts = [terms.get(key) for terms in series]
-    return next((text for text in texts if 2 * texts.count(text) > len(texts)), None)
+    return next((text for text in texts if text and _PARTLY not in text and 2 * texts.count(text) > len(texts)), None)
 
 
 def solved_how(study: StudyView) -> str:
@@ -114,6 +126,8 @@ def _terms(rows: pd.DataFrame) -> dict[str, str]:
         terms[name] = phrase.get(name, f"{words(name)} {text}") + _PARTLY * bool(rows[name].hasnans)
     if "dividend_times" not in terms:
         terms.pop("dividend_type", None)
+    if terms.get("model") == "model local volatility":  # its own key says so
+        del terms["model"]
     return terms
 
 
@@ -125,6 +139,9 @@ def _name(rows: pd.DataFrame) -> str:
     exercise, product, kind = (
         list(map(_word, rows[name].dropna().unique())) if name in rows else [] for name in _NAMED
     )
+    if len(product) > 1 and (len(exercise) > 1 or len(kind) > 1 or "bond" in product):
+        options = listed([name for name in product if name != "bond"], "and")
+        return f"{options} options{' and bonds' * ('bond' in product)}"
     product = [] if product == ["vanilla"] else product
     rights = {"call_prices": "callable", "put_prices": "puttable"}
     exercise = exercise or [", ".join(word for key, word in rights.items() if key in rows and rows[key].notna().all())]

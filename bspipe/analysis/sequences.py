@@ -191,6 +191,13 @@ def _noisy_verdicts(ladders: Sequences) -> np.ndarray:
     return np.select([growing[:, -1], broken[:, -1]], ["diverging", "stalled"], "converging")
 
 
+def stays_wide(ladders: Sequences) -> np.ndarray:
+    """Per ladder, whether a simulation's interval hardly narrows over three levels and four times the paths."""
+    own, gain = ladders.own, ladders.resolution[:, -1] / ladders.resolution[:, -3]
+    flat = own[:, -1] * gain ** (_LEAST_ORDER / 2) > np.maximum(own[:, -3], own[:, -2])
+    return flat & (gain > 3.9) & (own[:, -1] > ladders.negligible[:, -1])
+
+
 def limits(ladders: Sequences) -> tuple[np.ndarray, np.ndarray]:
     """Per level, the extrapolated value, and a bar that holds for it and for the level's own value.
 

@@ -59,8 +59,7 @@ def symptoms_cause(trouble: Trouble) -> str:
     if trouble.verdict == "slow" and (not trouble.frozen or _changes_are_slow(trouble, prices)):
         return _lower_order(trouble)
     if trouble.frozen and trouble.verdict in ("stalled", "slow"):
-        names = listed(trouble.frozen, "and")
-        return f"{names} is not refined, and its error is what is left: put {names} under refine too"
+        return trouble.unrefined
     if price == "stalled":
         return (
             "the domain is too short, or the values at its ends are wrong, which no refinement repairs: widen it, "

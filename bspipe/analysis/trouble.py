@@ -9,6 +9,7 @@ import pandas as pd
 
 from bspipe.analysis.ladders import RESOLUTIONS
 from bspipe.analysis.wording import is_missing
+from bspipe.cases.errors import listed
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,14 @@ class Trouble:
     def frozen(self) -> list[str]:
         """The step counts that stay as they are."""
         return [name for name in RESOLUTIONS[1:] if name in self.finest and self.rows[name].nunique() == 1]
+
+    @property
+    def unrefined(self) -> str:
+        """The cause and the remedy, where the error is that of the step counts that stay."""
+        names = listed(self.frozen or [""], "and")
+        remedy = f"put {names} under refine too" if "'refine'" in self.written else f"vary {names} too"
+        verb, whose = ("are", "their") if len(self.frozen) > 1 else ("is", "its")
+        return f"{names} {verb} not refined, and {whose} error is what is left: {remedy}"
 
     def verdict_of(self, measure: str) -> str | None:
         return next(iter(self.orders.loc[self.orders["measure"] == measure, "verdict"].dropna()), None)

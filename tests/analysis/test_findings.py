@@ -1,6 +1,7 @@
 """Studies whose pages once misled. The true prices are the integral equation's and the closed forms'."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -33,6 +34,17 @@ studies:
   rounded: {base: {<<: *put, method: tree}, refine: {time_steps: [100, 101, 200, 201]}}
   work: {base: *put, refine: {space_steps: [25, 400], time_steps: [8, 128]}}
   repeated: {base: *put, sweep: {strike: [100, 100.0, 110]}}
+  cube:
+    base: {<<: *put, exercise: european, volatility: null, model: heston, initial_variance: 0.04, mean_reversion: 2,
+           long_run_variance: 0.04, volatility_of_variance: 0.6, correlation: -0.7}
+    sweep: {space_steps: [24, 48, 96], variance_steps: [12, 24, 48], time_steps: [8, 16, 32]}
+  gapped: {base: {<<: *put, method: monte_carlo, time_steps: 6}, sweep: {paths: [1000, 2000, 4000]}}
+  simulated: {base: {<<: *put, exercise: european, method: monte_carlo}, sweep: {paths: [1000, 2000, 4000]}}
+  trees: {base: {<<: *put, exercise: european, strike: 105, method: tree},
+          sweep: {tree: [crr, leisen_reimer, trinomial], time_steps: [25, 50, 100, 200, 400, 800]}}
+  mixed:
+    base: {<<: *put, exercise: european, method: auto}
+    cases: [{product: digital}, {kind: call}, {product: barrier, knock: out, upper_barrier: 130}]
   unlike:
     base: {<<: *put, spot: 52, strike: 50, maturity: 0.6, method: auto}
     series: {plain: {}, yielding: {dividend_yield: 0.02}, knocked: {product: barrier, knock: out, upper_barrier: 60}}
@@ -59,7 +71,9 @@ def finest(results, study):
     return orders[orders["finest"] & orders["decisive"]].set_index("measure")
 
 
-@pytest.mark.parametrize("study", ["grid", "listed", "book", "tolerances", "dense", "sound", "quoted", "rounded"])
+@pytest.mark.parametrize(
+    "study", ["grid", "listed", "book", "tolerances", "dense", "sound", "quoted", "rounded", "simulated"]
+)
 def test_sound_studies_raise_no_alarm(results, study):
     assert record(results, study)["outcome"] == "sound", said(results, study)
     assert set(finest(results, study)["verdict"].dropna()) <= {"converging", "exact"}
@@ -71,6 +85,25 @@ def test_swept_steps_get_an_order_each_and_say_which_to_refine(results):
     assert corner["observed_order"].tolist() == pytest.approx([2, 2], abs=0.1)
     assert corner["extrapolated"].tolist() == pytest.approx([6.0903706] * 2, abs=3e-5)
     assert "so refine time_steps" in record(results, "grid")["findings"][0]
+
+
+def test_the_greatest_of_three_errors_is_named(results):
+    assert "the error of space_steps dominates" in record(results, "cube")["findings"][0]
+
+
+def test_an_interval_that_more_paths_do_not_narrow_is_stalled(results):
+    assert finest(results, "gapped").loc["price", "verdict"] == "stalled"
+    assert all(words in record(results, "gapped")["findings"][0] for words in ("its interval", "raise time_steps"))
+
+
+def test_a_few_ladders_are_named_and_not_counted(results):
+    assert all(words in said(results, "trees") for words in ("For crr,", "same for trinomial", "For leisen_reimer,"))
+
+
+def test_a_quote_gets_its_volatility_with_a_bar(results, put):
+    quote = put | {"exercise": "american", "volatility": None, "market_price": 6}
+    value, bar = map(float, re.search(r"implied volatility is (\S+) ± ([\d.e-]+)", said(results, "quoted")).groups())
+    assert abs(value - bspipe.price(**quote, tolerance=1e-6).implied_volatility) < bar < 1e-4
 
 
 def test_steps_that_rise_together_in_a_table_are_one_ladder(results):
@@ -130,8 +163,15 @@ def test_cost_follows_the_work(results):
 
 def test_what_was_priced_is_said(results):
     assert record(results, "unlike")["priced"] == [
-        "American put, spot 52, strike 50, 0.6 years, rate 5%, volatility 20%.",
-        "plain: as above.",
-        "yielding: dividend yield 2%.",
+        "American vanilla or barrier put, spot 52, strike 50, 0.6 years, rate 5%, volatility 20%.",
+        "plain: American put.",
+        "yielding: American put, dividend yield 2%.",
         "knocked: American barrier put, upper barrier 60, knock out.",
     ]
+    assert record(results, "mixed")["priced"] == [
+        "Digital, vanilla and barrier options, spot 100, strike 100, 1 year, rate 5%, volatility 20%.",
+        "In some cases: upper barrier 130; knock out.",
+    ]
+    opening, further = record(results, "cube")["priced"]
+    assert opening == "European put, spot 100, strike 100, 1 year, rate 5%, model Heston."
+    assert "volatility of variance 0.6" in further

@@ -4,6 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
+from bspipe.analysis.ladder_findings import judged_ladders
 from bspipe.analysis.ladders import Varied
 from bspipe.analysis.orders import orders
 
@@ -143,3 +144,9 @@ def test_bars_cover_the_limit_of_random_sequences_with_no_reference(random):
     assert misses[as_declared].mean() < 0.005
     assert misses[smooth].mean() < 0.005
     assert misses[~as_declared].mean() < 0.06  # noise can pass for an order: docs/errors.md states this limit
+
+
+@pytest.mark.parametrize(("seen", "state"), [([1.2, 0.7, 1.1], "slow"), ([2.0, 1.0, 1.9], "converging")])
+def test_an_order_that_wobbles_far_below_the_declared_one_is_slow(seen, state):
+    found = judged(0.1 / 2 ** np.cumsum([0, *seen]), method=["fd"] * 4, series=["a"] * 4)
+    assert judged_ladders(found)["state"].tolist() == [state]
