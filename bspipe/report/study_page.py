@@ -2,16 +2,19 @@
 
 import base64
 import gzip
+import re
 from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
 import yaml
 
+from bspipe.analysis.orders import SOUND
 from bspipe.analysis.view import StudyView
 from bspipe.analysis.wording import plain, shortened
 from bspipe.pricing.vocabulary import KEYS
 from bspipe.report.contents import contents
+from bspipe.report.glossary import glossary
 from bspipe.report.manifests import page_manifest
 from bspipe.report.site import publish, render
 from bspipe.report.tables import Table
@@ -49,6 +52,7 @@ def write_page(folder: Path, report: Path, stamp: str) -> None:
         card=card,
         record=study.record,
         findings=list(zip(study.record["finding_tones"], study.record["findings"], strict=True)),
+        glossary=glossary(study),
         sections=sections,
         assets=assets,
         packed=_packed(files),
@@ -88,10 +92,23 @@ def _resolved(study: StudyView) -> dict[str, str]:
     return found
 
 
+def _clipped(terms: str, most: int) -> str:
+    """After a whole term, since half of a number or of a list would read as another."""
+    ends = [found.start() for found in re.finditer(r"[,;] (?=[a-z])", terms[:most])]
+    return f"{terms[: ends[-1]]}, …" if len(terms) > most and ends else shortened(terms, most)
+
+
+def _expects_a_flaw(record: dict[str, Any]) -> bool:
+    """Whether `expect` asked for a status or a verdict that needs attention, and got it."""
+    seen = [each["seen"] for each in record.get("expectations", ()) if each["column"].endswith(("status", "verdict"))]
+    return any(set(re.findall("[a-z_]+", text)) - {"ok", *SOUND} for text in seen)
+
+
 def _card(record: dict[str, Any]) -> dict[str, Any]:
     """What the index says of a study."""
     return {
         **{name: record[name] for name in ("name", "title", "description", "tags", "rows", "outcome")},
-        "priced": shortened(record["priced"][0], 110),
+        "priced": _clipped(record["priced"][0], 110),
+        "foreseen": record["outcome"] == "attention" and _expects_a_flaw(record),
         "finding": next(iter(record["findings"]), ""),
     }

@@ -17,6 +17,7 @@ from bspipe.report.exports import as_csv
 _MOST_SHOWN = 500
 MOST_EXPORTED = 10_000
 _WORST = 20
+_MOST_LEADING = 6
 _ERRORS = ("error", "relative_error", "error_estimate", "max_error")
 
 
@@ -58,7 +59,7 @@ def table_of(name: str, title: str, note: str, rows: pd.DataFrame, columns: list
         note = f"{note} The first {_MOST_SHOWN} of {len(rows):,} rows are shown.".strip()
     rows = rows[:MOST_EXPORTED]
     if {"error", "reference"} <= set(rows):
-        rows = rows.assign(relative_error=rows["error"] / rows["reference"].where(rows["reference"] > 0))
+        rows = rows.assign(relative_error=rows["error"] / rows["reference"].where(rows["reference"] > 1e-14))
     shown = rows[:_MOST_SHOWN]
     columns = [name for name in dict.fromkeys(columns) if name in shown and shown[name].notna().any()][:30]
     texts = [[_text(name, row) for name in columns] for row in shown.to_dict("records")]
@@ -81,6 +82,15 @@ def _names(study: StudyView) -> list[str]:
     return ["series", *study.extras[:6], *study.case_keys, *study.swept]
 
 
+def around(study: StudyView, names: list[str], measured: list[str]) -> list[str]:
+    """The columns that name a case and then its numbers, which many names would push out of sight."""
+    names = [name for name in dict.fromkeys(names) if study.has(name)]
+    if len(names) <= _MOST_LEADING + 1:
+        return [*names, *measured]
+    names.sort(key=lambda name: study.results[name].hasnans)
+    return [*names[:_MOST_LEADING], *measured, *names[_MOST_LEADING:]]
+
+
 def attention_tables(study: StudyView) -> Iterator[Table]:
     if (troubled := study.results["status"] != "ok").any():
         columns = ["status", "message", *_names(study), *study.refined, "price", "error_estimate"]
@@ -95,7 +105,10 @@ def attention_tables(study: StudyView) -> Iterator[Table]:
 def result_tables(study: StudyView) -> Iterator[Table]:
     priced = ["implied_volatility", "price", "error_estimate", "error", "relative_error", "reference_method"]
     steps = study.refined or RESOLUTION
-    columns = [*_names(study), *priced, *GREEKS, *GREEKS_PER_ASSET, "method", *steps, "status", "message"]
+    if study.results["method"].eq("analytic").all():  # it is its own reference
+        priced = priced[:3]
+    measured = [*priced, *GREEKS, *GREEKS_PER_ASSET, "method", *steps, "status", "message"]
+    columns = around(study, _names(study), measured)
     size = study.finest["error"].abs().fillna(study.finest["error_estimate"])
     if len(study.finest) > 5 * _WORST and size.max() > 1e-10:
         note = "By error, or by error estimate where there is no reference."

@@ -14,6 +14,10 @@ from bspipe.report.figures.canvas import Canvas, Drawn, Styles, left_out
 Parts = list[tuple[Any, pd.DataFrame]]
 _PROFILED = ("price", "delta", "gamma", "duration", "convexity", "error")
 _MOST_CURVES = 8
+_BOND_RULES = {
+    "call_below": "The issuer calls at rates below the line of calls.",
+    "put_above": "The holder puts at rates above the line of puts.",
+}
 
 
 def curve_figures(study: StudyView) -> Iterator[Drawn]:
@@ -76,7 +80,7 @@ def _boundaries(study: StudyView, parts: Parts, key: str, some: str) -> Iterator
                 canvas.line(table["time"][alone], edge[alone], label, panel, **style | points)
         if "reference" in table:
             thin = {"color": "black", "linewidth": 0.6}
-            canvas.line(table["time"], table["reference"], "the integral equation", at * unlike, **thin)
+            canvas.line(table["time"], table["reference"], "", at * unlike, **thin)
     for axes, title in zip(canvas.panels, titles, strict=True):
         axes.set_title(title)
         axes.set_xlim(0, 1.02 * max(row["maturity"] for row, _ in parts))
@@ -84,11 +88,11 @@ def _boundaries(study: StudyView, parts: Parts, key: str, some: str) -> Iterator
         others = [name for name in study.swept if name != key]
         some = f" Held at {study.case_label(parts[0][0], others)}."
         some += left_out(_MOST_CURVES, study.codes(study.finest, key).nunique(), f"values of {words(key)}")
-    rule = "The issuer calls at rates below a line, and the holder puts above one." if bond else _exercise_rule(parts)
+    rule = " ".join(_BOND_RULES[side] for side in sides) if bond else _exercise_rule(parts)
     if any("reference" in table for _, table in parts):
-        rule += " Look for steps, or a gap from the thin black reference."
-    elif not bond:
-        rule += " Where a line breaks off, no spot makes exercise worthwhile."
+        rule += " Look for steps, or a gap from the thin black line of the integral equation."
+    elif not bond and any(edge.hasnans for _, table in parts for _, edge in edges(table)):
+        rule += " Where a line breaks off, no spot on the mesh makes exercise worthwhile."
     yield canvas.finish("Exercise boundaries", f"boundary{'-of-bonds' * bond}{key and '-by-' + key}", f"{rule}{some}")
 
 
@@ -110,7 +114,8 @@ def view_of(study: StudyView, row: Any, x: str, nodes: pd.Series) -> tuple[float
     """Where the price changes shape. An automatic domain reaches much further, and a user's own is shown whole."""
     low, high = nodes.quantile([0.1, 0.9])
     if x == "short_rate":
-        low, high = rate_today(row) - 0.06, rate_today(row) + 0.12
+        # Nodes crowd at a rate of 0, where second differences magnify the mesh's error.
+        low, high = max(rate_today(row) - 0.06, nodes.min() + 1e-3), rate_today(row) + 0.12
     if x == "spot" and "s_max" in str(study.record["study"]):
         return nodes.min(), nodes.max()
     if x == "spot" and not is_missing(row.get("volatility")):
@@ -137,7 +142,7 @@ def _profiles(study: StudyView, parts: Parts, x: str, some: str) -> Iterator[Dra
     advice = (
         "Ringing or a rough payoff shows first in gamma, near the strike"
         if x == "spot"
-        else ("Look at low rates, where a call caps the price and so lowers the duration and convexity")
+        else "The lines should be smooth. Duration and convexity dip at rates where a call or a put is near"
     )
     advice += "; an error that grows towards an end comes from the domain." if "error" in names else "."
     level = ", at the finest level" if study.refined else ""

@@ -15,7 +15,7 @@ _MOST_LABELLED = 7  # cells a side
 
 
 def grid_figures(study: StudyView) -> Iterator[Drawn]:
-    cases = list(error_shares(study))
+    cases = [case for case in error_shares(study) if case.shape[1] == 2]
     for at, case in enumerate(cases[:_MOST_CASES]):
         (x, y), rows = case.columns, study.results.loc[case.index]
         balance = np.log10(case[x].clip(lower=1e-300) / case[y].clip(lower=1e-300)).clip(-2, 2)

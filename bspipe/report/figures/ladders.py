@@ -8,7 +8,7 @@ import pandas as pd
 from bspipe.analysis.ladder_findings import main_measure
 from bspipe.analysis.orders import SOUND
 from bspipe.analysis.view import StudyView
-from bspipe.analysis.wording import axis_label, measure_name, words
+from bspipe.analysis.wording import axis_label, measure_name, named, words
 from bspipe.cases.errors import listed
 from bspipe.report.figures.canvas import GREY, MOST_LINES, Canvas, Drawn, Styles, left_out, nth_style
 
@@ -19,7 +19,7 @@ _KINDS = {
     "bar": "a simulation's error bar",
     "estimate": "the solver's estimate of its error",
     "change": "the change from the level before, where there is no reference",
-    "share": "the change from the level before, with the other key at its finest",
+    "share": "the change from the level before, with the other steps at their finest",
 }
 
 
@@ -124,19 +124,36 @@ def _by_resolution(study: StudyView, points: pd.DataFrame, keys: list[str]) -> I
         low, high = canvas.axes.get_ylim()
         canvas.name(canvas.axes.axhspan(low, blur, color=GREY, alpha=0.12, linewidth=0), "below the reference's error")
         canvas.axes.set_ylim(low, high)
-    advice = (
-        "Each point should lie under the dashed line."
-        if keys == ["tolerance"]
-        else (
-            "A sound ladder falls along a straight line, as steep as its order; "
-            "a stalled one flattens, and an erratic one zigzags."
-        )
-    )
-    errors = points[points["kind"] == "error"].groupby("ladder")["error"]
-    if keys != ["tolerance"] and (errors.min() * errors.max() < 0).any():
-        advice += " A single dip is where the error changes sign."
-    caption = f"For {measure_name(points['measure'].iloc[0])}, {_what(points)}. {advice}{note}"
+    name = measure_name(points["measure"].iloc[0])
+    caption = f"For {name}, {_what(points)}. {_advice(points, keys)}{note}{_undrawn(study, points, keys)}"
     yield canvas.finish(SECTION, f"error-by-{keys[0]}", caption)
+
+
+def _advice(points: pd.DataFrame, keys: list[str]) -> str:
+    if keys == ["tolerance"]:
+        simulated = " A simulation's bar, of three standard errors, may lie up to half above it." * bool(
+            (points["kind"] == "bar").any()
+        )
+        return f"Each error should lie under the dashed line.{simulated}"
+    if (points["kind"] == "bar").all():
+        if keys == ["paths"]:
+            return "It should fall as steeply as its order. Where it flattens, more paths no longer help."
+        return "It falls while the steps' bias leads, and flattens at the noise, which only more paths lower."
+    errors = points[points["kind"] == "error"].groupby("ladder")["error"]
+    return (
+        "A sound ladder falls along a straight line, as steep as its order; "
+        "a stalled one flattens, and an erratic one zigzags."
+    ) + " A single dip is where the error changes sign." * bool((errors.min() * errors.max() < 0).any())
+
+
+def _undrawn(study: StudyView, points: pd.DataFrame, keys: list[str]) -> str:
+    orders = study.orders[study.orders["decisive"] & study.orders["along"].isin(keys)]
+    orders = orders[(orders["measure"] == points["measure"].iloc[0]) & ~orders["ladder"].isin(points["ladder"])]
+    if (rows := orders.drop_duplicates("ladder")["row"]).empty:
+        return ""
+    labels = [study.label(study.results.loc[row]) for row in rows[:4]]
+    which = listed(map(named, labels), "and") if len(rows) < 4 and all(labels) else f"{len(rows):,} of the ladders"
+    return f" There is no line for {which}, for want of two solved levels with more error than round-off."
 
 
 def _size_label(points: pd.DataFrame) -> str:
@@ -170,6 +187,8 @@ def _other_measures(study: StudyView, points: pd.DataFrame) -> Iterator[Drawn]:
         .unique()
         .tolist()
     )
+    if not troubled and along == "tolerance":  # it binds the price alone, so the others need not fall
+        return
     if not troubled and len(names) > 2:
         yield _together(points, along)
         return
@@ -178,9 +197,8 @@ def _other_measures(study: StudyView, points: pd.DataFrame) -> Iterator[Drawn]:
     for panel, name in enumerate(shown):
         own = points[points["measure"] == name]
         note = _draw(study, canvas, own, "x", styles, panel)
-        canvas.panels[panel].set_title(
-            f"{_size_label(own)} of {measure_name(name)}".replace("|error| of the mesh's ", "")
-        )
+        title = words(name) if name == "max_error" else f"{_size_label(own)} of {measure_name(name)}"
+        canvas.panels[panel].set_title(title)
     canvas.logarithmic("xy", np.unique(points["x"]))
     which = "The measures that do not converge everywhere" if troubled else "Beside the price"
     caption = (
@@ -210,6 +228,7 @@ def _add_slopes(canvas: Canvas, points: pd.DataFrame, panel: int) -> None:
     way = -1 if points.groupby("ladder")["x"].diff().median() > 0 else 1  # a step's length falls as a count rises
     for dash, (order, alike) in zip(dashes, points.groupby(declared), strict=False):
         ends = np.array([alike["x"].min(), alike["x"].max()], float)
-        level = 2 * (alike["size"] / (alike["x"] / ends[0]) ** (way * order)).quantile(0.75)
+        heights = alike["size"] / (alike["x"] / ends[0]) ** (way * order)
+        level = 2 * heights.groupby(alike["ladder"]).median().max()
         style = {"color": GREY, "linestyle": dash, "linewidth": 1}
         canvas.line(ends, level * (ends / ends[0]) ** (way * order), f"slope of order {order:g}", panel, **style)

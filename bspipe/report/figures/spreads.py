@@ -52,6 +52,9 @@ def distribution(study: StudyView, name: str) -> Drawn:
 
 def coverage(rows: pd.DataFrame) -> Drawn:
     every = pd.DataFrame({"estimate": sizes(rows["error_estimate"]), "error": sizes(rows["error"])}).dropna()
+    floor = 1e-3 * every["estimate"].min()  # errors far below it would squeeze the rest against the line
+    raised = (every["error"] < floor).any()
+    every["error"] = every["error"].clip(lower=floor)
     worst = every.loc[(every["error"] / every["estimate"]).nlargest(200).index]
     points = pd.concat([spread_over(every, 2000), worst]).drop_duplicates()
     canvas = Canvas(axis_label("error_estimate"), size_label("error"))
@@ -61,5 +64,6 @@ def coverage(rows: pd.DataFrame) -> Drawn:
     canvas.line(ends, ends, "error equal to its estimate", color=GREY, linestyle="--")
     canvas.logarithmic("xy")
     caption = "Below the line the estimate covers the true error, so look for points above it."
+    caption += " The lowest points are smaller than drawn." * bool(raised)
     caption += " The worst 200 cases are drawn, and an even sample of the rest." * (len(every) > 2000)
     return canvas.finish(SECTION, "error-against-estimate", caption)

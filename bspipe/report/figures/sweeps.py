@@ -38,10 +38,19 @@ def sweep_figures(study: StudyView) -> Iterator[Drawn]:
     )
     if study.refined:  # a line through a few prices says no more than the findings, and rivals' lines coincide
         scales = [scale for scale in scales if scale.place.nunique() > 3 and len(study.series) < 2]
+    if len(rows) > FEW and measured and (rows["error"].notna() & (rows["error_estimate"] > 0)).any():
+        yield coverage(rows)
     for name in quantities if scales else ():
-        yield _one_at_a_time(study, scales, name) if len(scales) > 2 else _against(study, scales[0], [name])
-        if len(scales) == 2 and name == value and scales[1].ordered and scales[1].place.nunique() > 2:
-            yield _against(study, scales[1], [name])
+        if len(scales) > 2:
+            yield _one_at_a_time(study, scales, name)
+            continue
+        along = scales[:1] + [
+            each for each in scales[1:] if name == value and each.ordered and each.place.nunique() > 2
+        ]
+        # The smile has a figure of its own.
+        yield from (
+            _against(study, each, [name]) for each in along if (name, each.key) != ("implied_volatility", "strike")
+        )
     if scales and (greeks := _greeks(rows)):
         yield _against(study, scales[0], greeks)
     mapped = [scale for scale in scales if scale.ordered and scale.place.nunique() > 2]
@@ -52,8 +61,6 @@ def sweep_figures(study: StudyView) -> Iterator[Drawn]:
         yield from (distribution(study, name) for name in quantities)
     elif not scales and not study.refined and len(rows) > 2:  # the findings give a few prices in full
         yield from (dots(study, name) for name in quantities if rows[name].count() > (2 if name == "error" else 4))
-    if len(rows) > FEW and measured and (rows["error"].notna() & (rows["error_estimate"] > 0)).any():
-        yield coverage(rows)
 
 
 def _varies(values: pd.Series) -> bool:
@@ -168,6 +175,8 @@ def _heat_maps(study: StudyView, x: Scale, y: Scale, name: str) -> Iterator[Draw
     canvas.colour_bar(image, f"log₁₀ {size_label(name)}" if logged else axis_label(name))
     note = f" Held at {study.case_label(rows.iloc[0], rest[1:], 200)}." if rest[1:] else ""
     note += left_out(len(parts), len(every), f"values of {words(rest[0])}") if rest else ""
+    if np.isnan(values).any():
+        note += f" A blank cell has no {words(name)}."
     advice = (
         "The brightest cells are where the method is weakest." if logged else "Bands of one colour are of equal value."
     )
