@@ -18,6 +18,7 @@ BEYOND, ROUNDING, WITHIN, UNBARRED = (
     "within our error bar",
     "no error bar",
 )
+_MOST_NAMED = 1000
 _DECIMALS = range(2, 11)
 # Factors by which conventions differ: ours is this many times theirs.
 _UNITS = {
@@ -79,6 +80,9 @@ def difference_findings(study: StudyView) -> Iterator[Finding]:
             continue
         counts, worst = rows["verdict"].value_counts(), rows.iloc[0]
         names = ["series", *(key for key in study.naming if key not in scenario_axes(study.record))]
+        shown = study.results.loc[rows.index[:_MOST_NAMED]]
+        if pd.DataFrame({key: study.codes(shown, key) for key in names}).duplicated().any():  # a desk, say
+            names += [key for key in ("kind", "strike", "maturity") if key in study.case_keys and key not in names]
         label = study.case_label(study.results.loc[rows.index[0]], names)
         largest = f"The largest difference is {plain(float(worst['difference']), 3)}{f', for {label}' * bool(label)}."
         subject, judged = f"Against {column}, the {words(name)}", len(rows) - counts[UNBARRED]

@@ -15,6 +15,7 @@ from bspipe.analysis.view import StudyView
 from bspipe.analysis.wording import is_missing, plain, small, words
 from bspipe.cases.batch import distinct_rows
 from bspipe.cases.errors import listed
+from bspipe.inputs.carried import signs_of_sides
 
 GREEKS = ("delta", "gamma", "theta", "vega", "rho")  # duration and convexity are ratios, which do not add
 _MOST_SAID = 6
@@ -28,7 +29,8 @@ def totals(study: StudyView) -> pa.Table | None:
     points = len(results) // shape[0]
     weights = np.full(len(results), float(asked["factor"]))
     for name in asked["weight"]:
-        weights *= numbers(results, name)
+        signs = signs_of_sides(results[name]) if name in asked.get("sides", ()) else None
+        weights *= numbers(results, name) if signs is None else signs
     by = [name for name in asked["by"] if name in results.column_names]
     point = np.tile(np.arange(points), shape[0])
     firsts, group = distinct_rows(*(_codes(results[name]) for name in by), point)

@@ -22,6 +22,7 @@ def apply_spots(reading: Reading) -> None:
 
 
 def settle_amounts(reading: Reading) -> None:
+    _blank_one_sided_spots(reading)
     if "strike" in reading.taken and not reading.taken["strike"].settled:
         _check_strikes(reading)
     if "market_price" in reading.taken:
@@ -80,6 +81,15 @@ def _check_strikes(reading: Reading) -> None:
     elif ratio < 0.05:
         fix = reading.fix("strike", unit="spot", scale=0.01 if np.median(strikes[rows]) > 20 else None)
         reading.doubt("strike", f"{seen}: check the spot, or say that it is relative with {fix}, {as_written} alone")
+
+
+def _blank_one_sided_spots(reading: Reading) -> None:
+    """A mean with a bid of 0 is half the ask."""
+    taken = reading.taken.get("spot")
+    for at in taken.places if taken and taken.places[1:] else ():
+        if taken and (empty := (reading.table.cells(at, KEYS["spot"]).numbers == 0) & taken.cells.filled).any():
+            taken.cells = taken.cells.without(empty)
+            reading.warnings.append(f"{reading.table.headings[at]} is 0 on {reading.lines(empty)}, which gives no spot")
 
 
 def _blank_empty_quotes(reading: Reading) -> None:

@@ -21,6 +21,8 @@ _AMOUNT = re.compile(
     r"|interest|oi|price|premium|value|cost|pnl|p&l|bid|ask|offer|delta|gamma|theta|vega|rho)(_|$)"
 )
 _MEASURES = ("strike", "spot", "rate", "dividend_yield", "volatility", "market_price")
+_LONG = r"^(b|l|bot|bto|long|(buy|bought)([ _]to[ _](open|close))?)$"
+_SHORT = r"^(s|sld|sto|short|written|(sell|sold)([ _]to[ _](open|close)|[ _]short)?)$"
 _SAMPLE = 200
 _MOST_BYTES = 2**30
 
@@ -52,6 +54,22 @@ def carried_column(table: Table, at: int, rows: np.ndarray) -> pa.ChunkedArray:
 
 def is_amount(heading: str) -> bool:
     return bool(_AMOUNT.search(key_name(heading))) or any(candidates([heading], key) for key in _MEASURES)
+
+
+def signs_of_sides(column: pa.ChunkedArray | None) -> np.ndarray | None:
+    """1 for a buy or a long, -1 for a sale or a short, and NaN for a blank. None for a column of anything else."""
+    if column is None or not (is_text(column) or pa.types.is_dictionary(column.type)):
+        return None
+    words = pc.utf8_lower(column[:_SAMPLE].cast(pa.string()))
+    if not pc.any(pc.match_substring_regex(words, f"{_LONG}|{_SHORT}")).as_py():
+        return None
+    words = pc.utf8_lower(pc.utf8_trim_whitespace(column.cast(pa.string())))
+    long, short = (as_mask(pc.match_substring_regex(words, form)) for form in (_LONG, _SHORT))
+    other = ~long & ~short & as_mask(pc.match_substring_regex(words, r"\pL"))
+    # Letters alone must all fit, as A, B and C are no sides.
+    if other.sum() > (long | short).sum() / 4 * (pc.max(pc.utf8_length(words.filter(long | short))).as_py() > 1):
+        return None
+    return np.where(long, 1.0, np.where(short, -1.0, np.nan))
 
 
 def unique_name(name: str, taken: Collection[str]) -> str:

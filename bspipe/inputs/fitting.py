@@ -73,7 +73,7 @@ def _fits(reading: Reading, name: str, at: int) -> bool:
     known, numbers = cells.understood(key), cells.bare
     if not known.any() or known.sum() < cells.filled.sum() / 2:
         return False
-    if key.unit != "currency" and is_money(reading.table, at):
+    if key.unit != "currency" and _is_money(reading.table, at):
         return False
     if name == "maturity":
         return header.name not in _SPANS_ONLY or not cells.rows_where(is_date).any()
@@ -87,7 +87,9 @@ def _fits(reading: Reading, name: str, at: int) -> bool:
         return bool(0.5 < np.nanmedian(ratios) < 2)  # or a ticker in digits
     others = {parsed(heading).name for heading in reading.table.headings}
     if header.name in ("vol", "v") and len(numbers) and not (numbers % 1).any():  # or volume
-        return bool(numbers.min() > 0 and not any(map(_OF_TRADING.fullmatch, others)))
+        return bool(0 < numbers.min() <= numbers.max() <= 300 and not any(map(_OF_TRADING.fullmatch, others)))
+    if header.name in ("dividend", "div") and "yield" in others:  # then it is the cash
+        return False
     if header.name == "interest" and len(numbers) and not (numbers % 1).any():  # or open interest
         return bool(numbers.max() <= 20 and not any(map(_OF_TRADING.fullmatch, others)))
     if header.name == "q" and len(numbers) and not (numbers % 1).any() and numbers.any():  # or quantity
@@ -95,7 +97,7 @@ def _fits(reading: Reading, name: str, at: int) -> bool:
     return not (name == "dividend_yield" and header.name == "rf") or bool(others & {"rd", "rdom", "domesticrate"})
 
 
-def is_money(table: Table, at: int) -> bool:
+def _is_money(table: Table, at: int) -> bool:
     column = table.sheet.columns[at][:1000]
     return is_text(column) and bool(
         pc.any(pc.match_substring_regex(column, r"^\s*[$€£¥₹]\s*[\d.]|\d\s*[$€£]\s*$")).as_py()

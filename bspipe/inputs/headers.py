@@ -49,18 +49,19 @@ _USUAL = {
         untilexpiration ttm tte dte dtm yte tenor tau t term time""",
     "valuation_date": """valuationdate valdate pricingdate evaluationdate valuationtime asdate as quotedatetime
         quotedate quotetime datadate businessdate reportdate snapshotdate snapshottime today currentdate tradedate
-        traddt tradingdate tradingday cobdate handelstag bewertungstag date datum datetime timestamp tsevent tsrecv""",
+        traddt tradingdate tradingday cobdate
+        observationdate handelstag bewertungstag date datum datetime timestamp tsevent tsrecv""",
     "rate": """rate riskfreerate riskfreeinterestrate riskfree risklessrate interestrate intrate irate rfrate rfr
         domesticrate rdomestic rdom rd r rf interest""",
     "dividend_yield": """dividendyield divyield divyld dvdyld dividendrate divrate continuousdividendyield foreignrate
         rforeign rfor dy q rf dividend div""",
     "volatility": """volatility impliedvolatility impliedvol implvolatility implvol impvolatility impvol iv ivol midiv
         markiv ivm ivmid ivolmid optionvolatility settlementvolatility sigma sig vola vol bidiv+askiv ivbid+ivask
-        historicalvolatility v""",
+        historicalvolatility standarddeviation stddev stdev v""",
     "market_price": """marketprice bid+ask bid+offer bestbid+bestoffer bestbid+bestask bidprice+askprice bidpx+askpx
         bestbidprice+bestaskprice pxbid+pxask bideod+askeod mid midprice midpoint pxmid mark markprice optionprice
         optionclose settle settlement settleprice settlementprice dailysettlementprice settlepr
-        sttlmpric ltp last lastprice lastsale lasttradedprice pxlast close closeprice closingprice clspric
+        sttlmpric ltp last lastprice lastsale lasttradedprice pxlast close closelast closeprice closingprice clspric
         abrechnungspreis 结算价 premium optionpremium quote observedprice price""",
     "exercise": """exercise exercisestyle exercisetype optionstyle exstyle exerstyle optexertyp americaneuropean
         europeanamerican ae ea isamerican american iseuropean european earlyexercise style optiontype type""",
@@ -115,7 +116,7 @@ def parsed(heading: str) -> Header:
     if name not in _KNOWN and (rest := _QUALIFIERS.sub("", name, count=1)) in _QUALIFIED:
         name = rest
     unit = next((_UNITS[word] for word in words if word in _UNITS), _ABBREVIATED_UNITS.get(name))
-    if not name and unit in ("years", "months", "days"):
+    if not name and unit in ("years", "months", "weeks", "days"):
         name = "toexpiry"
     for end in (0, -1) if words and not set(words[1:]) & {"and", "or"} else ():
         if words[end] in _SIDES and sum(word in _SIDES for word in words) == 1:

@@ -7,8 +7,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bspipe.inputs.headers import exact_key, is_known
-from bspipe.inputs.sheets import Sheet, as_mask, header_score, is_text
+from bspipe.inputs.headers import candidates, exact_key, is_known
+from bspipe.inputs.sheets import Sheet, as_mask, header_score
 
 _LEAST_SCORE = 1  # a known name among words
 _MOST_CHANGES = 1000
@@ -16,9 +16,8 @@ _MOST_CHANGES = 1000
 
 def under_one_header(sheet: Sheet) -> Sheet:
     """Without the later headers, and with the cells below each put in the order of the first."""
+    sheet = _with_index_name(sheet)
     names = [heading.strip() for heading in sheet.headings]
-    if not all(map(is_text, sheet.columns)):
-        return sheet
     spellings = {text for name in names for text in (name, f" {name}")} | set(sheet.headings)
     wanted = pa.array([text for text in spellings if text.strip()], pa.string())
     hits = sum(as_mask(pc.is_in(column, wanted)).astype(np.int16) for column in sheet.columns)
@@ -48,6 +47,16 @@ def under_one_header(sheet: Sheet) -> Sheet:
             faults |= dict.fromkeys(range(start, stop), fault)
     columns = [pa.chunked_array([chunk for part in piece for chunk in part.chunks], pa.string()) for piece in pieces]
     return replace(sheet, columns=columns, faults=faults).take(np.delete(np.arange(len(sheet.lines)), list(found)))
+
+
+def _with_index_name(sheet: Sheet) -> Sheet:
+    """pandas writes a header of two levels on two lines, and the name of the first column alone on a third."""
+    lines = [[cell.strip() for cell in line] for line in zip(*(c[:2].to_pylist() for c in sheet.columns), strict=True)]
+    if len(lines) < 2 or len(lines[1]) < 2 or any(lines[1][1:]) or not all(lines[0]) or _has_number(lines[0]):
+        return sheet
+    if not candidates(lines[1][:1], "valuation_date"):
+        return sheet
+    return replace(sheet, headings=[lines[1][0], *sheet.headings[1:]]).take(np.arange(2, len(sheet.lines)))
 
 
 def _has_number(line: list[str]) -> bool:

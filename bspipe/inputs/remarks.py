@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from bspipe.cases.errors import listed
 from bspipe.inputs.evidence import day_numbers, factor_from_quotes, has_clock
-from bspipe.inputs.fitting import fitting_columns, is_money
+from bspipe.inputs.fitting import fitting_columns
 from bspipe.inputs.from_text import remark_on_text
 from bspipe.inputs.headers import FORWARDS, candidates, parsed
 from bspipe.inputs.reading import CONTRACT, REQUIRED, Reading
@@ -87,8 +87,8 @@ def remark(reading: Reading) -> None:
     _misspellings(reading, passed_over)
     _fallbacks(reading)
     _conflicts(reading)
+    _unread(reading)
     if not reading.given.of_market:
-        _unread(reading)
         _rival_rate(reading)
         _rows_above(reading)
         remark_on_text(reading)
@@ -161,9 +161,9 @@ def _misspellings(reading: Reading, passed_over: set[int]) -> None:
         meant = None if name in FIRST_RESULTS else misspelt_key(name)
         if not meant or meant in reading.sources or (reading.foreign and meant not in keys_of("vanilla")):
             continue
-        if reading.foreign and (
-            reading.holder(meant) or not _understood(reading, at, meant) or is_money(reading.table, at)
-        ):
+        if (reading.foreign or reading.given.of_market) and parsed(heading).name in _UNREAD:
+            continue  # which has its own advice
+        if reading.foreign and (reading.holder(meant) or not _understood(reading, at, meant)):
             continue
         ways = reading.given.line(meant, Source((heading,))), reading.given.line(meant, None)
         remedy = "give it a name unlike any key" if meant in reading.taken else "read it with {}, or carry it with {}"

@@ -1,17 +1,20 @@
 """What a study asks of its book: `totals` to add up, the user's own values to set ours `against`, and a `score`."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from bspipe.cases.errors import did_you_mean, listed
 from bspipe.cases.settings import GREEKS
+from bspipe.inputs.carried import signs_of_sides
 from bspipe.inputs.case_tables import CaseTable
 from bspipe.inputs.cells import read_cells
 from bspipe.inputs.errors import ConfigError
+from bspipe.inputs.headers import parsed
 from bspipe.inputs.market.entries import names_in
 from bspipe.inputs.sheets import is_text
 from bspipe.inputs.spelling import Habits, key_name
@@ -26,6 +29,7 @@ COMPARABLE = (
 )
 # Of totals.parquet, so that a column to group by may not have one of these names.
 _TOTALS_COLUMNS = ("profit", "profit_error_estimate", "rows", "rows_missing", "point")
+_QUANTITIES = ("quantity", "qty", "qtyquantity", "position", "contracts", "lots", "notional")
 
 
 def column_named(name: str, table: CaseTable | None, keys: Collection[str] = ()) -> str:
@@ -55,16 +59,35 @@ def read_totals(raw: Any, table: CaseTable | None, warnings: list[str]) -> dict[
     fields = {key_name(name): value for name, value in fields.items()}
     if unknown := [name for name in fields if name not in ("weight", "by")]:
         raise ConfigError(f"unknown key {unknown[0]}: use weight or by, as in {{weight: quantity, by: [ticker]}}")
-    factor, weights = 1.0, []
+    factor, weights, sides = 1.0, [], []
     for name in names_in(fields.get("weight"), "weight"):
         if (number := _number(name)) is not None:
             factor *= number
+        elif table and signs_of_sides(table.extras.get(column_named(name, table, KEYS))) is not None:
+            sides.append(column_named(name, table))
         else:
             weights.append(_numeric(name, table, warnings, "so those rows are left out of the totals", blanks=True))
     by = list(dict.fromkeys(column_named(name, table, KEYS) for name in names_in(fields.get("by"), "by")))
     if taken := [name for name in by if name in _TOTALS_COLUMNS]:
         raise ConfigError(f"by: the totals have a column {taken[0]} of their own: rename yours")
-    return {"weight": weights, "factor": factor, "by": by}
+    if table and not sides:
+        warnings += _unweighed(table, weights, "weight" in fields)
+    return {"weight": weights + sides, "sides": sides, "factor": factor, "by": by}
+
+
+def _unweighed(table: CaseTable, weights: list[str], stated: bool) -> Iterator[str]:
+    """A quantity or a side that the totals would pass over."""
+    held = [name for name in table.extras if parsed(name).name in _QUANTITIES]
+    if held and not stated:
+        yield f"the totals count each row once: for the book's value, add `weight: {held[0]}`"
+        return
+    numeric = [table.extras[name] for name in weights if name in table.extras]
+    if any((pc.min(column).as_py() or 0) < 0 for column in numeric):
+        return
+    for name, column in table.extras.items():
+        if (signs := signs_of_sides(column)) is not None and (signs < 0).any():
+            both = ", ".join([*weights, name])
+            yield f"column {name} has short positions, which the totals count as long: write `weight: [{both}]`"
 
 
 def read_against(raw: Any, table: CaseTable | None, warnings: list[str]) -> dict[str, dict[str, Any]]:

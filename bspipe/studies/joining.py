@@ -21,6 +21,7 @@ from bspipe.pricing.rates import PERIODS, quoted
 from bspipe.pricing.timing import Faults, Timed, refuser
 
 _BLOCK = 4_000_000  # points put on time lines at once
+_LARGE_DIVIDEND = 0.2  # of the spot
 _OWN_RATES = ("rate", "rate_curve", "zero_curve")
 
 
@@ -36,9 +37,10 @@ class Join:
     paid: np.ndarray = field(init=False)
     outlasting: np.ndarray = field(init=False)
     own_rate: np.ndarray = field(init=False)
+    outsized: np.ndarray = field(init=False)
 
     def __post_init__(self) -> None:
-        self.served, self.paid, self.outlasting, self.own_rate = np.zeros((4, len(self.entries)), bool)
+        self.served, self.paid, self.outlasting, self.own_rate, self.outsized = np.zeros((5, len(self.entries)), bool)
 
     def named(self, row: int) -> str:
         return " and ".join(f"{name} {own.of(row) or '(blank)'}" for name, own in self.labels.items())
@@ -134,6 +136,9 @@ class Join:
                 continue
             unknown = f"{table.name} lacks the amount of a dividend before maturity: give it"
             refuser(part.cases.rows, faults)(np.isnan(table.values[own]), unknown)
+            if not table.columns and part.cases.get("dividend_type") != "proportional":
+                largest = table.values[own].max(axis=1)
+                self.outsized[part.cases.rows] = largest > _LARGE_DIVIDEND * part.cases.numbers("spot", np.nan)
             times = part.years("dividend_times", table.times[own], faults)
             yield part.replace(dividend_times=times, dividend_amounts=table.values[own])
 

@@ -12,7 +12,7 @@ from bspipe.cases.errors import listed
 from bspipe.inputs.case_tables import CaseTable
 from bspipe.inputs.errors import ConfigError
 from bspipe.inputs.market.entries import MarketTable, read_entry
-from bspipe.inputs.market.index import NO_NAME, Labels, dates_of, day_text, labels_of
+from bspipe.inputs.market.index import NO_NAME, Labels, dates_of, day_text, labels_of, loosely
 from bspipe.inputs.market.reading import read_market_table
 from bspipe.inputs.reading import Given
 from bspipe.inputs.spelling import key_name
@@ -137,6 +137,11 @@ def warnings_on(join: Join) -> Iterator[str]:
     elif table.gives == "dividends" and not join.paid.any():
         why = "none of its dates falls between valuation_date and maturity" if matched.any() else "it matches no row"
         yield f"{table.name} gives no row a dividend: {why}"
+    if join.outsized.any():
+        yield (
+            f"{table.name} has a dividend of over a fifth of the spot in {_rows(join.outsized)}: "
+            "if it is in cents or pence, add `columns: {amount: {scale: 0.01}}`"
+        )
     if len(table.index.days) == 1 and (stale := matched & (np.abs(join.days - table.index.days[0]) > 0)).any():
         yield (
             f"{table.name} is of {day_text(table.index.days[0])}, and is used as it is in {_rows(stale)} "
@@ -150,7 +155,7 @@ def _rows(mask: np.ndarray) -> str:
 
 def _names(join: Join, mask: np.ndarray) -> str:
     rows = np.flatnonzero(mask)
-    firsts = rows[np.sort(np.unique(next(iter(join.labels.values())).codes[rows], return_index=True)[1])]
+    firsts = rows[np.sort(np.unique(loosely(next(iter(join.labels.values()))).codes[rows], return_index=True)[1])]
     more = [f"{len(firsts) - _MOST_NAMED:,} more"] if len(firsts) > _MOST_NAMED else []
     names = ["/".join(own.of(row) or "(blank)" for own in join.labels.values()) for row in firsts[:_MOST_NAMED]]
     return f"{'/'.join(join.labels)} {listed([*names, *more])}"

@@ -60,6 +60,8 @@ def read_move(key: Key, entry: Mapping[Any, Any], levels: Callable[[Key, Any], A
         raise CaseError(f"of: {unknown_key(of)}")
     if KEYS[of].type != key.type and {KEYS[of].type, key.type} != {"number", "time"}:
         raise CaseError(f"of: {of} is not the same type of value as {key.name}")
+    if key.unit == "currency" and "%" in str(fields.get("shift")):
+        raise CaseError("shift adds an amount, and 10% would add 0.1: for a share of it, write scale: [0.9, 1, 1.1]")
     move, axes = Move(key.name, of, hows), {}
     for how, axis in move.axes.items():
         axes[axis] = values = levels(Key(f"{key.name} {how}", "number", "", key.unit * (how == "shift")), fields[how])

@@ -155,3 +155,22 @@ def test_the_shipped_desk_finds_its_planted_faults(project, root):
     assert {"profit-grid", "price-differences", "smile"} <= figures
     results = bspipe.load(project.results, "desk").query("spot_scale == 1 and volatility_shift == 0")
     assert results["trade"][results["price_difference"].abs() > 0.01].tolist() == ["T003", "T004"]
+
+
+def test_sales_count_against_the_book(project, study, book):
+    rows = book(3).assign(Qty=[10, 20, 30], Side=["Buy", "SELL", "Long"])
+    assert "write `weight: [Qty, Side]`" in study(rows, "totals: {weight: Qty}")
+    assert "add `weight: Qty`" in study(rows, "totals: {}")
+    assert "weight:" not in study(rows, "totals: {weight: [Qty, Side]}")
+    expected = bspipe.load(project.results, "s")["price"] @ [10, -20, 30]
+    assert bspipe.load(project.results, "s", "totals")["price"].tolist() == [pytest.approx(expected)]
+
+
+def test_the_largest_difference_names_its_row(study, put):
+    rows = pd.DataFrame([put] * 3).assign(desk=["a", "a", "b"], strike=[90, 100, 110], mine=[2, 50, 10])
+    assert "for a, strike 100." in study(rows, "against: {price: mine}")
+
+
+def test_an_amount_does_not_shift_by_a_percentage(study, book):
+    with pytest.raises(ConfigError, match="write scale"):
+        study(book(1), "sweep: {spot: {shift: [-10%, 0, 10%]}}")

@@ -249,3 +249,48 @@ def test_what_cannot_be_settled_stops_with_the_fix(joined, text, entry, message)
     with pytest.raises(ConfigError) as raised:
         joined(text, entry)
     assert message in str(raised.value)
+
+
+@pytest.mark.parametrize(
+    ("text", "amount"),
+    [
+        ("Date,Ex-Div Dt,Amount\n2026-01-20,2026-03-02,0.4\n", 0.4),
+        ("Ex-Date,Dividend (%)\n2026-03-02,1.5\n", 0.015),
+        ("Ex-Date,Type,Value\n2026-02-02,Stock Split,2\n2026-03-02,Dividend,0.4\n", 0.4),
+    ],
+)
+def test_what_is_a_dividend_and_when(joined, text, amount):
+    study, keys = joined(text, "gives: dividends")
+    assert (keys["dividend_times"].tolist(), keys["dividend_amounts"].tolist()) == ([46 / 365], [amount])
+    assert (keys["dividend_type"] == "proportional", study.warnings) == ("%" in text, [])
+
+
+def test_a_dividend_in_pence_draws_a_warning(joined):
+    study, _ = joined("Ex-Date,Amount\n2026-03-02,40\n", "gives: dividends")
+    assert "cents or pence" in study.warnings[0]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Price,Close,Volume\nTicker,AAA,AAA\nDate,,\n2026-01-14,102,4\n2026-01-15,101,4\n",
+        "Date,Close/Last,Dividend,Yield\n01/15/2026,$101.00,0.04,1.2%\n",
+    ],
+)
+def test_histories_of_prices(joined, text):
+    _, keys = joined(text, spot=None)
+    assert (keys["spot"], keys["dividend_yield"]) == (101, 0)
+
+
+@pytest.mark.parametrize(
+    ("text", "entry", "said"),
+    [
+        ("Tenor,Forward Rate\n1M,3.7\n1Y,3.5\n", "gives: zero_curve", "holds forward rates"),
+        ("Currency,Tenor,Rate\nUSD,1M,3.7\nEUR,3M,2.0\n", "gives: zero_curve", "add `by: Currency`"),
+        ("Maturity,Price\n0.5,98.2\n1,96.5\n", "gives: zero_curve", "quotes: discount"),
+        ("Symbol,Bid,Ask\nAAA,0,101.1\n", "by: ticker", "blank spot"),
+    ],
+)
+def test_a_table_that_would_be_misread_is_refused(joined, text, entry, said):
+    with pytest.raises(ConfigError, match=said):
+        joined(text, entry, spot=100 if "curve" in entry else None)

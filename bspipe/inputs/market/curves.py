@@ -1,8 +1,10 @@
 """A table of zero rates, discount factors or par yields, with its tenors down a column or across the header."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
+import pyarrow.compute as pc
 
 from bspipe.inputs.cells import as_typed
 from bspipe.inputs.errors import ConfigError
@@ -20,6 +22,7 @@ NAMES = {
     "par": ("paryield", "parrate", "par", "swaprate"),
 }
 _ANY_RATE = ("rate", "rates", "yield", "yields", "interestrate", "riskfreerate", "value", "mid", "quote", "r")
+_CURVE_NAMES = ("currency", "ccy", "curve", "curvename", "curveid", "country")
 _WORDS = {"zero": "zero rates", "discount": "discount factors", "par": "par yields"}
 _USUAL_LEAST, _SELDOM, _USUAL_MOST = -0.02, 0.1, 0.2  # of a rate, as a decimal
 
@@ -37,6 +40,9 @@ class _Grid:
 def read_curves(reading: MarketReading) -> MarketTable:
     table, labels = reading.table, reading.labels()
     grid = _layout(reading)
+    for at in () if labels else reading.free:
+        if parsed(table.headings[at]).name in _CURVE_NAMES and len(pc.unique(table.texts(at).drop_null())) > 1:
+            raise ConfigError(f"holds several curves: add `by: {table.headings[at]}`, and that column to the cases")
     values, signed, wrong = numbers_across(reading, grid.places, ANY_NUMBER)
     times: np.ndarray = np.broadcast_to(grid.times, values.shape)
     days = None if grid.days is None else np.broadcast_to(grid.days, values.shape)
@@ -109,6 +115,11 @@ def _layout(reading: MarketReading) -> _Grid:
         if len(numeric) != 1:
             raise reading.lacks("the quotes", "rate")
         at = numeric[0]
+        if re.search("forward|fwd", parsed(table.headings[at]).name):
+            raise ConfigError(
+                f"column {table.headings[at]} holds forward rates: give them as rate_curve in base, "
+                f"or add `columns: {{rate: {table.headings[at]}}}` to read them as zero rates"
+            )
     named = next((kind for kind, names in NAMES.items() if parsed(table.headings[at]).name in names), "zero")
     return _Grid([at], times, None if days is None else days[:, None], quotes or named)
 
@@ -163,6 +174,10 @@ def _unit_of_rates(
         and first >= np.median(own)
     ):
         raise ConfigError("its numbers could be discount factors or rates: add `quotes: discount`, or `quotes: zero`")
+    if 60 < low <= high < 101 and not reading.entry.quotes:
+        raise doubt(
+            "its numbers could be bonds' prices, for which add `quotes: discount`. If they are rates", "basis_points"
+        )
     if high > 60:
         raise doubt(f"its rates reach {high:g}, which could be per cent or basis points", "basis_points")
     if high > 1:

@@ -75,7 +75,7 @@ class Index:
     """`entries[line]` is each line's entry. A table of one date is not `dated`: it serves every valuation date."""
 
     def __init__(self, labels: Mapping[str, Labels], days: np.ndarray | None, size: int) -> None:
-        self.by, labels = list(labels), {name: _loosely(own) for name, own in labels.items()}
+        self.by, labels = list(labels), {name: loosely(own) for name, own in labels.items()}
         self.days = np.zeros(0) if days is None else np.unique(days[~np.isnan(days)])
         self.dated = len(self.days) > 1
         self._texts = {name: own.texts for name, own in labels.items()}
@@ -96,7 +96,7 @@ class Index:
         """Each row's entry, or NO_NAME or NO_DATE."""
         group = np.zeros(len(days), np.int64)
         for name, texts in self._texts.items():
-            wanted = _loosely(labels[name])
+            wanted = loosely(labels[name])
             places = pc.if_else(pc.equal(wanted.texts, ""), -1, pc.index_in(wanted.texts, texts).fill_null(-1))
             own = places.to_numpy()[wanted.codes]
             group = np.where((group >= 0) & (own >= 0), _search(self._groups[name], group * len(texts) + own), -1)
@@ -111,7 +111,7 @@ def _search(known: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     return np.where(known[places] == wanted, places, -1)
 
 
-def _loosely(labels: Labels) -> Labels:
+def loosely(labels: Labels) -> Labels:
     """Letter case aside, and without the .0 that a spreadsheet gives a number."""
     texts = pc.replace_substring_regex(pc.utf8_lower(labels.texts), r"^(\d+)\.0$", r"\1").dictionary_encode()
     return Labels(texts.indices.to_numpy()[labels.codes], texts.dictionary)

@@ -42,7 +42,7 @@ def read_keys(entry: Entry, path: Path, given: Given) -> tuple[MarketTable, Mark
         if name != "valuation_date"
     )
     if unnamed and not keyed and (across := _names_across(MarketReading(entry, table))):
-        reading.notes.append(f"each header is a {entry.by[0]}, with its spots below it")
+        reading.notes.append(f"the headers stand for {entry.by[0]}, each with its spots below it")
         return across, reading
     labels, cases = reading.labels(), finished(understood, others, size)
     columns = {name: column for name, column in cases.columns.items() if name not in (*by, "valuation_date")}
