@@ -12,6 +12,7 @@ from bspipe.inputs.symbols import count_symbols, read_symbols
 from bspipe.inputs.tables import ANY_NUMBER, Table
 
 SIDE = "side"
+_HALF_A_QUOTE = re.compile(r"(best|px)?(bid|ask|offer)(price|px)?")
 
 
 @dataclass
@@ -62,6 +63,8 @@ def folded(table: Table, sides: Sides, only: str | None = None) -> tuple[Table, 
             if halves[0].type != halves[1].type:
                 halves = [half.cast(pa.string() if any(map(is_text, halves)) else pa.float64()) for half in halves]
             column = pa.chunked_array([*halves[0].chunks, *halves[1].chunks], halves[0].type).take(order)
+        elif sides.repeated and _HALF_A_QUOTE.fullmatch(parsed(heading).name):
+            heading += " (one side)"  # so that a call's ask is not averaged with a put's bid
         if at not in merged:
             long.headings.append(heading)
             long.columns.append(column if at in pairs else column.take(order % size))

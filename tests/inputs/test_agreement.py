@@ -114,3 +114,8 @@ def test_options_on_futures_follow_black(priced):
 def test_names_with_more_to_them(priced, header):
     found = priced(f"{header}\nput,100,2026-06-18,5.5,5.7\n", DATED)
     assert found.ok("kind", "strike", "maturity", "market_price") == [("put", 100, 154 / 365, 5.6)]
+
+
+def test_the_ask_of_one_side_does_not_serve_the_other(priced):
+    found = priced("Last,Bid,Ask,Strike,Last,Bid\n10.1,10,10.2,95,3.5,3.4\n", f"{MARKET} maturity=154d")
+    assert found.ok("kind", "market_price") == [("call", 10.1), ("put", 3.5)]
