@@ -179,7 +179,7 @@ def _sound(study: StudyView, judged: pd.DataFrame, troubled: pd.DataFrame) -> It
 def _orders_seen(tops: pd.DataFrame) -> str:
     """Such as "1.98 to 2.01"; the middle 80% of many, since a ladder whose errors cancel can show any order."""
     seen = tops["observed_order"].dropna()
-    if len(even := seen[seen >= _least_even(tops)]) and len(even) < len(seen) <= 20:
+    if len(even := seen[seen >= _least_even(tops)[seen.index]]) and len(even) < len(seen) <= 20:
         return f"{span(even.min(), even.max(), '.2f')} (and unevenly in {len(seen) - len(even)} of {len(tops)} ladders)"
     if len(seen) > 20:
         return f"{span(seen.quantile(0.1), seen.quantile(0.9), '.2f')} (four ladders in five)"
@@ -204,9 +204,15 @@ def _rate(study: StudyView, tops: pd.DataFrame) -> str:
         return f"is converging in {words(along)}, but unevenly: the last order is {seen}"
     if np.isnan(declared):
         return text
-    if tops["observed_order"].min() > declared + 0.8:
-        return f"{text}, above the declared {declared:.3g}, which is not a rate to rely on"
-    return f"{text}; {declared:.3g} is declared"
+    if (tops["observed_order"] - tops["declared_order"]).min() > 0.8:
+        return f"{text}, above the declared {_orders_declared(tops)}, which is not a rate to rely on"
+    return f"{text}; {_orders_declared(tops)} is declared"
+
+
+def _orders_declared(tops: pd.DataFrame) -> str:
+    """Swept settings may declare different orders, whose median is none of them."""
+    declared = tops["declared_order"].dropna()
+    return f"{declared.median():.3g}" if np.ptp(declared) < 0.2 else f"{declared.min():.2g} to {declared.max():.2g}"
 
 
 def _side_by_side(name: str, tops: pd.DataFrame) -> str:
@@ -222,13 +228,15 @@ def _side_by_side(name: str, tops: pd.DataFrame) -> str:
         scope = listed(map(named, names), "and") if len(names) < 5 else f"{len(names)} series"
         return f"For {scope}, {name} is converging at order {_orders_seen(tops)} in {along}{declared}."
     declared = tops.groupby("series", sort=False)["declared_order"].median()
-    shared = declared.nunique(dropna=False) == 1
+    shared = (
+        declared.nunique(dropna=False) == 1 and not tops["declared_order"].max() > tops["declared_order"].min() + 0.2
+    )
     by_rate: dict[str, list[str]] = {}
     for series, own in tops.groupby("series", sort=False):
         rate = (
             "unevenly" if is_uneven(own) else f"at order {rate}" if (rate := _orders_seen(own)) else "to the reference"
         )
-        own_order = "" if shared or np.isnan(declared[series]) else f" ({declared[series]:.3g} declared)"
+        own_order = "" if shared or np.isnan(declared[series]) else f" ({_orders_declared(own)} declared)"
         by_rate.setdefault(f"{rate}{own_order}", []).append(named(series))
     parts = [f"for {listed(names, 'and')} {rate}" for rate, names in by_rate.items()]
     ending = f" The declared order is {declared.iloc[0]:.3g}." if shared and declared.notna().all() else ""
@@ -237,11 +245,11 @@ def _side_by_side(name: str, tops: pd.DataFrame) -> str:
 
 def is_uneven(tops: pd.DataFrame) -> bool:
     """Whether the last order of ladders that converge is too low to stand for their trend."""
-    return bool(tops["observed_order"].median() < _least_even(tops))
+    return bool((tops["observed_order"] - _least_even(tops)).median() < 0)
 
 
-def _least_even(tops: pd.DataFrame) -> float:
-    return float(np.fmax(0.3, 0.6 * tops["declared_order"].median()))
+def _least_even(tops: pd.DataFrame) -> pd.Series:
+    return (0.6 * tops["declared_order"]).fillna(0).clip(lower=0.3)
 
 
 def _untold(study: StudyView, judged: pd.DataFrame) -> Iterator[Finding]:

@@ -42,6 +42,7 @@ studies:
   simulated: {base: {<<: *put, exercise: european, method: monte_carlo}, sweep: {paths: [1000, 2000, 4000]}}
   trees: {base: {<<: *put, exercise: european, strike: 105, method: tree},
           sweep: {tree: [crr, leisen_reimer, trinomial], time_steps: [25, 50, 100, 200, 400, 800]}}
+  schemes: {base: {<<: *put, exercise: european}, sweep: {scheme: [implicit, bdf2]}, refine: *steps}
   mixed:
     base: {<<: *put, exercise: european, method: auto}
     cases: [{product: digital}, {kind: call}, {product: barrier, knock: out, upper_barrier: 130}]
@@ -98,6 +99,10 @@ def test_an_interval_that_more_paths_do_not_narrow_is_stalled(results):
 
 def test_a_few_ladders_are_named_and_not_counted(results):
     assert all(words in said(results, "trees") for words in ("For crr,", "same for trinomial", "For leisen_reimer,"))
+
+
+def test_swept_settings_keep_their_own_declared_orders(results):
+    assert re.search(r"at order 1\.0\d to 2\.\d\d in space steps; 1 to 2 is declared", said(results, "schemes"))
 
 
 def test_a_quote_gets_its_volatility_with_a_bar(results, put):
