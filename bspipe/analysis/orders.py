@@ -225,5 +225,6 @@ class _Ladders:
         controlled = np.isfinite(own) & (simulated | np.isfinite(numbers(results, "tolerance"))[rungs.row])
         controlled &= sound | ~verdict.astype(bool)
         bar = np.where(controlled, own * np.where(simulated, _THREE_DEVIATIONS, 1), bar)
-        bar[(np.fmax(np.abs(error), np.abs(error + correction)) > bar + blur) & ~simulated] = np.nan
+        # A simulation may miss by chance, but not by twice its bar.
+        bar[np.fmax(np.abs(error), np.abs(error + correction)) > np.where(simulated, 2, 1) * bar + blur] = np.nan
         return np.where(np.isnan(bar) | controlled, np.nan, value + correction), bar

@@ -54,13 +54,13 @@ studies:
       draw together.
     base: {<<: *put, exercise: american}
     sweep:
-      strike: {from: 85, to: 120, count: 8}
+      strike: {from: 80, to: 115, count: 8}
     series:
       integral: {method: integral, refine: {tolerance: [1e-2, 1e-5, 1e-6]}, expect: {error: 1e-6}}
       differences: {method: fd, refine: {tolerance: [1e-2, 1e-3, 1e-4]}, expect: {error: 1e-4}}
       elements: {method: fem, refine: {tolerance: [1e-2, 1e-3, 1e-4]}, expect: {error: 1e-4}}
       tree: {method: tree, refine: {tolerance: [1e-2, 3e-3, 1e-3]}}
-      Monte Carlo: {method: monte_carlo, paths: 1000, refine: {time_steps: [6, 12, 24]}, expect: {error: 0.5}}
+      Monte Carlo: {method: monte_carlo, paths: 1000, refine: {time_steps: [12, 24, 48]}, expect: {error: 0.5}}
     expect: {status: ok, verdict: converging, error: 1e-3}
 
   trees:

@@ -150,3 +150,9 @@ def test_bars_cover_the_limit_of_random_sequences_with_no_reference(random):
 def test_an_order_that_wobbles_far_below_the_declared_one_is_slow(seen, state):
     found = judged(0.1 / 2 ** np.cumsum([0, *seen]), method=["fd"] * 4, series=["a"] * 4)
     assert judged_ladders(found)["state"].tolist() == [state]
+
+
+def test_a_simulations_bar_is_withheld_where_the_reference_refutes_it():
+    own = {"method": ["monte_carlo"] * 3, "error_estimate": [0.01, 0.05, 0.04]}
+    found = judged([0.1, 0.09, 0.01], varied=Varied(["time_steps"]), **own)
+    assert found["error_estimate"].isna().tolist() == [True, False, False]

@@ -14,6 +14,7 @@ from bspipe.report.figures.canvas import GREY, MOST_LINES, Canvas, Drawn, Styles
 
 SECTION = "Convergence"
 _MOST_PANELS = 4
+_MOST_OF_A_COLOUR = 5
 _KINDS = {
     "error": "the error against the reference",
     "bar": "a simulation's error bar",
@@ -86,7 +87,8 @@ def _levels(points: pd.DataFrame) -> pd.Series:
 
 def _draw(study: StudyView, canvas: Canvas, points: pd.DataFrame, x: str, styles: Styles, panel: int = 0) -> str:
     """A line for each ladder, or if they are many for each series. Returns what the caption must then add."""
-    if points["ladder"].nunique() <= MOST_LINES:
+    crowded = bool(styles.series) and points.groupby("series")["ladder"].nunique().max() > _MOST_OF_A_COLOUR
+    if points["ladder"].nunique() <= MOST_LINES and not crowded:
         apart = bool(styles.series and study.naming) and points["ladder"].nunique() > 4
         for _, ladder in points.groupby("ladder"):
             first = study.results.loc[ladder["row"].iloc[0]]
@@ -222,13 +224,15 @@ def _together(points: pd.DataFrame, along: str) -> Drawn:
 
 
 def _add_slopes(canvas: Canvas, points: pd.DataFrame, panel: int) -> None:
-    """Each declared order, drawn a little above the ladders that declare it."""
+    """Each declared order, drawn a little above the ladders that keep to it, or else above all that declare it."""
     dashes = ((0, (6, 3)), (0, (1, 2)), (0, (6, 2, 1, 2)))
     declared = (2 * points.groupby("ladder")["declared_order"].transform("median")).round() / 2
     way = -1 if points.groupby("ladder")["x"].diff().median() > 0 else 1  # a step's length falls as a count rises
     for dash, (order, alike) in zip(dashes, points.groupby(declared), strict=False):
         ends = np.array([alike["x"].min(), alike["x"].max()], float)
         heights = alike["size"] / (alike["x"] / ends[0]) ** (way * order)
-        level = 2 * heights.groupby(alike["ladder"]).median().max()
+        keeps = (alike["observed_order"] - order).abs().groupby(alike["ladder"]).median() < 0.5
+        heights = heights.groupby(alike["ladder"]).median()
+        level = 2 * (heights[keeps] if keeps.any() else heights).max()
         style = {"color": GREY, "linestyle": dash, "linewidth": 1}
         canvas.line(ends, level * (ends / ends[0]) ** (way * order), f"slope of order {order:g}", panel, **style)

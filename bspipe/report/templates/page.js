@@ -41,7 +41,7 @@ for (const link of document.querySelectorAll("a[data-packed]")) {
 }
 
 // A line must not break inside a number such as 9.4e-7, nor inside a date.
-for (const sentence of document.querySelectorAll(".findings li, .priced b")) {
+for (const sentence of document.querySelectorAll(".findings li, .priced b, .priced li, .description")) {
   const parts = sentence.textContent.split(/(-?\d[\d.]*(?:e-\d+|-\d\d-\d\d))/);
   sentence.replaceChildren(...parts.map((textContent, at) => (
     at % 2 ? Object.assign(document.createElement("span"), { textContent, className: "whole" }) : textContent
