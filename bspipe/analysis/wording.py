@@ -75,6 +75,7 @@ def within(value: float, error: float) -> str:
 
 
 def duration(seconds: float) -> str:
+    seconds = float(f"{seconds:.2g}")  # first, as rounding may reach the next unit
     size, unit = next(
         pair for pair in ((1.0, "s"), (1e-3, "ms"), (1e-6, "µs")) if seconds >= pair[0] or pair[1] == "µs"
     )

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import bspipe
+from bspipe.analysis.wording import duration
 
 CONFIG = """
 x-put: &put {kind: put, exercise: american, spot: 100, strike: 100, maturity: 1, rate: 0.05, volatility: 0.2,
@@ -180,3 +181,7 @@ def test_what_was_priced_is_said(results):
     opening, further = record(results, "cube")["priced"]
     assert opening == "European put, spot 100, strike 100, 1 year, rate 5%, model Heston."
     assert "volatility of variance 0.6" in further
+
+
+def test_a_time_is_rounded_before_its_unit_is_chosen():
+    assert [duration(seconds) for seconds in (9.97e-4, 4.52e-5, 0.999)] == ["1 ms", "45 µs", "1 s"]
