@@ -8,7 +8,7 @@ from pathlib import Path
 
 _CHATTER = re.compile(
     r"Select jobs to execute|Execute \d+ jobs|Conda environments: ignored|Shutting down|Exiting because a job"
-    r"|Touching output file|Using shell|Elapsed time|WorkflowError:\s+At least one job"
+    r"|Touching output file|Using shell|Activating conda|Elapsed time|WorkflowError:\s+At least one job"
     r"|Removing output files of failed job check_expectations|RuleException:.*bspipe\.pipeline\.worker",
     re.DOTALL,
 )

@@ -15,6 +15,13 @@ studies:
   paths:
     base: {kind: call, spot: 100, strike: 100, maturity: 1, rate: 0.05, volatility: 0.2, paths: 1e8}
 """
+OWN_SOLVERS = """
+solvers: {function: {python: mine.py:price}, program: {command: [sh, mine.sh]}}
+x-put: &put {kind: put, spot: 100, strike: 100, maturity: 1, rate: 0.05, volatility: 0.2}
+studies:
+  a: {base: *put, sweep: {method: [function]}}
+  b: {base: *put, sweep: {method: [program]}}
+"""
 # A test cluster has no accounts, and answers at once.
 HASTE = ["--slurm-no-account", "--slurm-status-command", "squeue", "--slurm-init-seconds-before-status-checks", 2]
 
@@ -41,3 +48,13 @@ def test_slurm_gives_the_local_results_though_a_job_is_cancelled(project, projec
     for name in ("ladder", "paths"):
         there, here = (bspipe.load(each.results, name).drop(columns="seconds") for each in (project, local))
         pd.testing.assert_frame_equal(there, here, check_exact=True)
+
+
+@pytest.mark.cluster
+def test_a_users_solvers_run_on_the_nodes_in_a_group_job(project):
+    (project.folder / "mine.py").write_text("import os\ndef price(spot): return int(os.environ['SLURM_JOB_ID'])\n")
+    (project.folder / "mine.sh").write_text("while read case; do echo $SLURM_JOB_ID; done\n")
+    grouped = ("--groups", "solve=both", "--group-components", "both=2", "--seconds-between-status-checks", 2)
+    project.write(OWN_SOLVERS).run("bspipe", "run", "--slurm", *HASTE, *grouped)
+    ((number, _),) = our_jobs(project, "--states", "all")
+    assert [bspipe.load(project.results, name)["price"].item() for name in "ab"] == [int(number)] * 2
