@@ -158,5 +158,7 @@ def other_models(word: str = "") -> Iterator[bool]:
     return (race(name, *entry) for name, entry in entries.items() if word in name)
 
 
+MODELS = (other_models,)
+
 if __name__ == "__main__":
     sys.exit(not all(list(other_models(*sys.argv[1:]))))

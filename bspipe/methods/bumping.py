@@ -77,8 +77,33 @@ def rho_beside_zero(
     At 0 itself both bumps go to the side on which it does not pay.
     """
     on_zero, step = step_beside_zero(cases, step, fraction)
-    near, other = value(step), value(np.where(on_zero, 2 * step, -step))
-    return np.where(on_zero, 4 * near - 3 * price - other, near - other) / (2 * step)
+    return _slope(price, value(step), value(np.where(on_zero, 2 * step, -step)), on_zero, step)
+
+
+def vega_and_rho_in_lanes(
+    value: Callable[[Any, np.ndarray], np.ndarray],
+    price: np.ndarray,
+    cases: AnyOptions,
+    steps: tuple[np.ndarray, np.ndarray],
+    fraction: float,
+) -> dict[str, np.ndarray]:
+    """As `central_difference` and `rho_beside_zero`, with all four bumps in one batch, which fills a kernel's lanes.
+
+    `value(moved, index)` is told which case each lane is a copy of.
+    """
+    on_volatility, (on_zero, on_rate) = steps[0], step_beside_zero(cases, steps[1], fraction)
+    index, none = np.tile(np.arange(len(cases)), 4), np.zeros(2 * len(cases))
+    copies: Any = cases.take(index)
+    copies = with_volatility_moved(copies, np.concatenate([on_volatility, -on_volatility, none]))
+    copies = with_rate_moved(copies, np.concatenate([none, on_rate, np.where(on_zero, 2 * on_rate, -on_rate)]))
+    up, down, near, other = value(copies, index).reshape(4, -1)
+    return {"vega": (up - down) / (2 * on_volatility), "rho": _slope(price, near, other, on_zero, on_rate)}
+
+
+def _slope(
+    price: np.ndarray, near: np.ndarray, other: np.ndarray, one_sided: np.ndarray, step: np.ndarray
+) -> np.ndarray:
+    return np.where(one_sided, 4 * near - 3 * price - other, near - other) / (2 * step)
 
 
 def asian_greeks(

@@ -11,6 +11,7 @@ from bspipe.numerics.extrapolation import Ladder
 SolveLevel = Callable[[np.ndarray, int], Solution]
 
 _RELATIVE = 3e-4  # the error to which a sensitivity is refined
+_WOBBLING = 8e-4  # the same for a bump's, from the fifth level on, where a free boundary leaves it only first order
 ROUGH_MARGIN = 2.5  # a free boundary shakes a sensitivity more than the price
 
 
@@ -71,8 +72,9 @@ def refine(
             noise = solution.columns.get(f"{name}_noise", 0.0)
             for column, values in ((name, value), (f"{name}_error_estimate", margin * error + noise)):
                 result.columns.setdefault(column, np.full((size, *value.shape[1:]), np.nan))[active] = values
-            good = ~(error + noise > _RELATIVE * np.abs(value) + floor[active]).reshape(len(active), -1).any(axis=1)
-            settled &= good | (level >= np.minimum(result["level"][active] + extra_levels, levels - 2))
+            goal = _WOBBLING if name in ("vega", "rho") and margin > 1 and level >= 4 else _RELATIVE
+            good = ~(error + noise > goal * np.abs(value) + floor[active]).reshape(len(active), -1).any(axis=1)
+            settled &= good | (level >= np.minimum(result["level"][active] + extra_levels, levels - 1 - extra_levels))
         settled |= np.isnan(solution["price"])  # a finer mesh would only fail more slowly
         if settled.all():
             break

@@ -32,7 +32,7 @@ class Ladder:
         floored by what the change before would shrink to at the fastest believable rate, and by a
         sixth of the correction that extrapolation made: a free boundary leaves terms that it cannot remove. For a
         `smooth` problem a fiftieth is enough, and otherwise `roughness` multiplies the sixth.
-        A `wary` ladder believes a fast rate only once it has seen the order.
+        A `wary` ladder believes a fast rate only once it has seen the order, and the less the rougher it is.
         """
         values = self.values
         if len(values) < 3:
@@ -44,6 +44,7 @@ class Ladder:
         if self.wary and not self.smooth:
             ratio = before / last / 2**self.order
             earlier = earlier * (3 if len(limits) == 2 else np.where((ratio > 0.75) & (ratio < 1.4), 1, 2))
+            earlier = earlier * min(self.roughness, 2)
             if len(limits) == 2:  # with no order in sight, the errors of space and time may be cancelling
                 error = np.where((ratio > 0.5) & (ratio < 2), error, np.abs(before) + np.abs(last))
         error = np.maximum(error, np.maximum(np.abs(limits[-1] - limits[-2]), np.abs(earlier) / (1.5 * 2**self.order)))

@@ -117,24 +117,31 @@ def _read(
 
 @kernel
 def _resample(nodes: np.ndarray, values: np.ndarray, points: np.ndarray, found: np.ndarray) -> None:
-    last = len(nodes) - 1
+    last, at = len(nodes) - 1, np.empty(points.shape[1], np.int64)
     for lane in range(points.shape[1]):
-        cell = _cell(nodes, lane, points[0, lane])
-        for index in range(points.shape[0]):
-            point = points[index, lane]
+        at[lane] = _cell(nodes, lane, points[0, lane])
+    for index in range(points.shape[0]):  # along the rows, as they lie in memory
+        for lane in range(points.shape[1]):
+            point, cell = points[index, lane], at[lane]
             while cell < last - 1 and nodes[cell + 1, lane] <= point:
                 cell += 1
             while cell > 0 and nodes[cell, lane] > point:
                 cell -= 1
+            at[lane] = cell
             if last < 3 or point < nodes[0, lane] or point > nodes[last, lane]:
                 secant = (values[cell + 1, lane] - values[cell, lane]) / (nodes[cell + 1, lane] - nodes[cell, lane])
                 found[index, lane] = values[cell, lane] + secant * (point - nodes[cell, lane])
                 continue
             k = min(max(cell - 1, 0), last - 3)
-            a, b, c, d = nodes[k, lane], nodes[k + 1, lane], nodes[k + 2, lane], nodes[k + 3, lane]
-            ab = (values[k + 1, lane] - values[k, lane]) / (b - a)
-            bc = (values[k + 2, lane] - values[k + 1, lane]) / (c - b)
-            cd = (values[k + 3, lane] - values[k + 2, lane]) / (d - c)
-            abc, bcd = (bc - ab) / (c - a), (cd - bc) / (d - b)
-            rest = abc + (point - c) * (bcd - abc) / (d - a)
-            found[index, lane] = values[k, lane] + (point - a) * (ab + (point - b) * rest)
+            # On nodes scaled to 0, b, c and 1, one reciprocal serves all the divided differences.
+            a, scale = nodes[k, lane], 1 / (nodes[k + 3, lane] - nodes[k, lane])
+            b, c, x = (nodes[k + 1, lane] - a) * scale, (nodes[k + 2, lane] - a) * scale, (point - a) * scale
+            gaps, spans = b * (c - b) * (1 - c), c * (1 - b)
+            inverse = 1 / (gaps * spans)
+            per_gap, per_span = inverse * spans, inverse * gaps
+            ab = (values[k + 1, lane] - values[k, lane]) * (per_gap * (c - b) * (1 - c))
+            bc = (values[k + 2, lane] - values[k + 1, lane]) * (per_gap * b * (1 - c))
+            cd = (values[k + 3, lane] - values[k + 2, lane]) * (per_gap * b * (c - b))
+            abc, bcd = (bc - ab) * (per_span * (1 - b)), (cd - bc) * (per_span * c)
+            rest = abc + (x - c) * (bcd - abc)
+            found[index, lane] = values[k, lane] + x * (ab + (x - b) * rest)

@@ -5,13 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from bspipe.methods.bumping import (
-    central_difference,
-    negligible_greeks,
-    rho_beside_zero,
-    with_rate_moved,
-    with_volatility_moved,
-)
+from bspipe.methods.bumping import negligible_greeks, rho_beside_zero, vega_and_rho_in_lanes, with_rate_moved
 from bspipe.methods.mesh.general.domain import Sited, lag, site_of
 from bspipe.methods.mesh.general.rollback import Mesh, advance, roll_back
 from bspipe.methods.mesh.one_asset import tables
@@ -59,6 +53,10 @@ def greeks(cases: Sited, mesh: Mesh, values: np.ndarray, found: Reading) -> dict
     def price(bumped: Sited) -> np.ndarray:
         return read_today(bumped, today, roll_back(bumped, mesh)).price
 
+    def price_of_copies(bumped: Sited, index: np.ndarray) -> np.ndarray:
+        own = Mesh(cases.take(index), mesh.resolution)
+        return read_today(bumped, own.today(bumped), roll_back(bumped, own)).price
+
     # One more instant of the march is the equation's own theta, jumps and all.
     instant = _INSTANT * option.maturity
     earlier = advance(cases, today, values, instant, 0 * instant, np.ones(len(cases), int))
@@ -68,19 +66,18 @@ def greeks(cases: Sited, mesh: Mesh, values: np.ndarray, found: Reading) -> dict
 
     # The bumps shrink with the cells, so that their error is extrapolated and estimated with the mesh's.
     bump = float(np.clip(1 / mesh.resolution.space_steps, 1e-4, 0.05))
-    if isinstance(model, StochasticVariance):
+    step = bump * np.minimum(np.minimum(model.detail, 1) / option.maturity, 0.1)
+    scales = isinstance(model, Characteristic) and model.dividend_type in ("", "proportional")
+    if not isinstance(model, StochasticVariance):
+        steps = bump * model.volatility_scale, step
+        vega, rho = vega_and_rho_in_lanes(price_of_copies, found.price, cases, steps, bump).values()
+    else:
         slope = read(today.spots, _at_initial_variance(cases, mesh, values)[1], model.risky)[0]
         vega = np.where(found.exercised, 0.0, 2 * np.sqrt(model.initial_variance) * slope)
-    else:
-        vega = central_difference(
-            lambda shift: price(with_volatility_moved(cases, shift)), bump * model.volatility_scale
-        )
-    scales = isinstance(model, Characteristic) and model.dividend_type in ("", "proportional")
-    if option.european and not option.barriers and scales:
-        rho = option.maturity * (model.spot * found.delta - found.price)  # the rate only moves forward and discount
-    else:
-        step = bump * np.minimum(np.minimum(model.detail, 1) / option.maturity, 0.1)
-        rho = rho_beside_zero(lambda shift: price(with_rate_moved(cases, shift)), found.price, cases, step, bump)
+        if option.european and not option.barriers and scales:
+            rho = option.maturity * (model.spot * found.delta - found.price)  # the rate only moves forward and discount
+        else:
+            rho = rho_beside_zero(lambda shift: price(with_rate_moved(cases, shift)), found.price, cases, step, bump)
     theta = np.where(found.exercised, 0.0, theta)
     # Round-off and the domain's ends leave a little that is the same on every level.
     noises = {f"{name}_noise": size / 5 for name, size in negligible_greeks(cases).items()}

@@ -166,7 +166,9 @@ def _first_accepted(cases: Sited) -> np.ndarray:
     spread = model.detail * np.sqrt(np.minimum(np.median(gaps, axis=0), gaps[-1]) / option.maturity)
     spots = cases.spots(_COARSEST[0], _COARSEST[0])
     spacing = np.diff(spots, axis=0)[cells(spots, model.risky), np.arange(len(cases))] / model.risky
-    return np.clip(np.ceil(np.log2(2 * spacing / spread)), 2, 4 if _on_a_plane(cases) else 6).astype(int)
+    shaped = option.american and (option.barriers or event_schedules(cases))  # as under a constant volatility
+    least = 3 if shaped and not _on_a_plane(cases) else 2
+    return np.clip(np.ceil(np.log2(2 * spacing / spread)), least, 4 if _on_a_plane(cases) else 6).astype(int)
 
 
 def _hold_to_bounds(cases: General, solution: Solution) -> None:

@@ -22,6 +22,20 @@ def _drift_dominates(cases: Options) -> np.ndarray:
     return (drift**2 * option.maturity > _DOMINANT**2 * variance + 0 * times[1:]).any(axis=0)
 
 
+def roughness(cases: Options) -> np.ndarray:
+    """How much more than a plain American's its levels wobble, as the mesh does not follow its exercise boundary."""
+    option, model, plain = cases.contract, cases.model, np.ones(len(cases))
+    if not option.american:
+        return plain
+    if model.curves() or option.barriers:  # curves make the boundary jump, and a barrier can meet it
+        return 2.5 * plain
+    if model.dividend_type != "cash":
+        return plain
+    # Where dividends may take the whole spot, a put's boundary lies within a cell of the kink that each one leaves.
+    ruin = np.log(model.spot / model.dividend_amounts.sum(axis=1)) < 4 * model.deviation
+    return np.where(ruin & (option.sign < 0), 3.0, 1.0)
+
+
 def with_choices(cases: Options) -> Iterator[tuple[np.ndarray, Options]]:
     """The positions and cases of each group that gets the same choices."""
     option, model, settings = cases.contract, cases.model, cases.settings
@@ -35,7 +49,9 @@ def with_choices(cases: Options) -> Iterator[tuple[np.ndarray, Options]]:
         clear = np.abs(np.log(model.spot / option.strike) * model.growth) > 10 * model.deviation**2
         moving &= (option.sign * model.growth > 0) | (has_two_boundaries(cases) & clear)
     from_zero = np.zeros(len(cases), bool) if settings.s_min is None else settings.s_min == 0
-    for index, alike in cases.split(drifting, moving, has_two_boundaries(cases) & american, from_zero):
+    for index, alike in cases.split(
+        drifting, moving, has_two_boundaries(cases) & american, from_zero, roughness(cases)
+    ):
         first = index[0]
         alike = alike.with_defaults(
             Settings(

@@ -91,7 +91,10 @@ class Layer:
                     self.watcher.decided(time, due, spots, values)
                 values = np.where(due, self.exercised(values, spots), values)
         if (spots[0] < 0).any():
-            values = np.where(spots[0] < 0, self.join(self._at_zero(time), values, spots, 0 * time), values)
+            near = slice(np.searchsorted(spots.min(axis=1), 0) + 6)  # the nodes that the kink at 0 can touch
+            joined = self.join(self._at_zero(time), values[near], spots[near], 0 * time)
+            values = values.copy() if values is self.values else values
+            values[near] = np.where(spots[0] < 0, joined, values[near])
         return values
 
     def pass_events(self, time: np.ndarray) -> np.ndarray:
@@ -102,7 +105,7 @@ class Layer:
             before = spots + model.paid_at(time).sum(axis=1)  # a node's spot drops with the escrow
         else:
             spots = model.ex_dividend(before, time)
-        pays, open_ = spots[-1] < before[-1], self.open_before(time)
+        pays, open_ = model.paid_at(time).sum(axis=1) > 0, self.open_before(time)
         values = self.decided(time, spots, pays.any() and not model.escrowed)
         if model.dividend_type == "cash":
             self._pass_at_zero(time)

@@ -30,6 +30,10 @@ class Grid:
         spots = self.spots * frame_scale(cases, time) if cases.settings.coordinates == "forward" else self.spots
         return spots + cases.model.escrow(time) if cases.model.escrowed else spots
 
+    def take(self, index: np.ndarray) -> "Grid":
+        ends = self.on_barrier[0][index], self.on_barrier[1][index]
+        return Grid(self.nodes.take(index, axis=1), self.spots.take(index, axis=1), ends, self.corridor)
+
     def live_at(self, cases: Options, time: np.ndarray) -> "Grid":
         """The part that is marched on at a time between events."""
         barriers = cases.contract.barriers

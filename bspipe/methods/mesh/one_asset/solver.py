@@ -8,19 +8,12 @@ import numpy as np
 from bspipe.cases.settings import Settings, given_or
 from bspipe.methods import analytic
 from bspipe.methods.analytic.one_asset import closed_form
-from bspipe.methods.bumping import (
-    bump_sizes,
-    central_difference,
-    negligible_greeks,
-    rho_beside_zero,
-    with_rate_moved,
-    with_volatility_moved,
-)
+from bspipe.methods.bumping import bump_sizes, negligible_greeks, vega_and_rho_in_lanes
 from bspipe.methods.certain import after_certain_cases
 from bspipe.methods.families import Options, event_schedules
 from bspipe.methods.mesh.driver import MeshProblem, Resolution, solve_on_meshes
 from bspipe.methods.mesh.one_asset import corridor, tables
-from bspipe.methods.mesh.one_asset.choices import with_choices
+from bspipe.methods.mesh.one_asset.choices import roughness, with_choices
 from bspipe.methods.mesh.one_asset.domain import PlacedOptions, placed, reach
 from bspipe.methods.mesh.one_asset.grid import Grid, make_equation, make_grid
 from bspipe.methods.mesh.one_asset.readout import Reading, read_at_spot
@@ -64,15 +57,13 @@ def _solve_as_set(cases: Options, outputs: frozenset[str]) -> Solution:
 
 def _problem(cases: Options, count: int) -> MeshProblem[PlacedOptions]:
     steps = count + max(1, count // 3) if cases.settings.scheme == "tr_bdf2" else 2 * count + 2
-    # Curves make the exercise boundary jump, and a barrier can meet it. The mesh follows neither.
-    rough = cases.contract.american and bool(cases.model.curves() or cases.contract.barriers)
     return MeshProblem(
         _solve_once,
         (_COARSEST[0] * (2 if count > 8 else 1), max(_COARSEST[1], steps)),
         count,
         most_work=4e8,
         wary=True,
-        roughness=2.5 if rough else 1.0,
+        roughness=float(roughness(cases)[0]),
         sensitivities=negligible_greeks,
         stiffness=_stiffness,
         first_accepted=_first_accepted,
@@ -115,23 +106,19 @@ def _solve_once(cases: PlacedOptions, resolution: Resolution, outputs: frozenset
 
 
 def _greeks(cases: PlacedOptions, grid: Grid, resolution: Resolution, found: Reading) -> dict[str, np.ndarray]:
-    today = np.zeros(len(cases))
-
-    def price(bumped: PlacedOptions) -> np.ndarray:
-        spots = grid.live_at(cases, today).spots_at(bumped, today)
-        return read_at_spot(bumped, spots, roll_back(bumped, grid, resolution)).price
+    def price(bumped: PlacedOptions, index: np.ndarray) -> np.ndarray:
+        today, own = np.zeros(len(index)), grid.take(index)
+        spots = own.live_at(bumped, today).spots_at(bumped, today)
+        return read_at_spot(bumped, spots, roll_back(bumped, own, resolution)).price
 
     # The bumps shrink with the cells, so that their error is extrapolated and estimated with the mesh's.
-    fraction = float(np.clip(2 / resolution.space_steps, 1e-4, 0.1))
+    fraction = float(np.clip(3 / resolution.space_steps, 1e-4, 0.125))
     on_volatility, on_rate = bump_sizes(cases.model, fraction)
     greeks = {
         "delta": found.delta,
         "gamma": found.gamma,
         "theta": np.where(found.exercised, 0.0, cases.model.theta(found.price, found.delta, found.gamma)),
-        "vega": central_difference(lambda shift: price(with_volatility_moved(cases, shift)), on_volatility),
-        "rho": rho_beside_zero(
-            lambda shift: price(with_rate_moved(cases, shift)), found.price, cases, on_rate, fraction
-        ),
+        **vega_and_rho_in_lanes(price, found.price, cases, (on_volatility, on_rate), fraction),
     }
     # Round-off and the domain's ends leave a little that is the same on every level.
     noise = {name: size / 5 for name, size in negligible_greeks(cases).items()}
@@ -163,14 +150,16 @@ def _stiffness(cases: PlacedOptions, resolution: Resolution) -> tuple[np.ndarray
 def _first_accepted(cases: PlacedOptions) -> np.ndarray | int:
     """No level is trusted until its cells are shorter than the spread between today or a check and the next event."""
     option, model = cases.contract, cases.model
+    # The coarsest mesh cannot see an exercise region that events or barriers shape, so three levels show nothing.
+    least = 3 if option.american and (option.barriers or event_schedules(cases)) else 2
     if not event_schedules(cases) and cases.settings.mesh == "sinh":
-        return 2
+        return least
     resolution = Resolution(_COARSEST[0], 1, _COARSEST[0], 1)
     gaps = -np.diff(breakpoints(option.maturity, *event_schedules(cases))[0], axis=0)
     gap = np.minimum(np.median(gaps, axis=0), gaps[-1]) if option.schedules() else gaps.max(axis=0)
     spread = model.deviation * np.sqrt(gap / option.maturity)
     spacing = _cell_at_spot(cases, make_grid(cases, resolution))
-    return np.clip(np.ceil(np.log2(2 * spacing / spread)), 2, 5).astype(int)
+    return np.clip(np.ceil(np.log2(2 * spacing / spread)), least, 5).astype(int)
 
 
 def _hold_to_bounds(cases: Options, solution: Solution) -> None:
