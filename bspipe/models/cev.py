@@ -51,7 +51,7 @@ class Cev(LocalVariance, Distributed):
         return super().theta(price, delta, gamma) - noise**2 * gamma / 2
 
     def reach(self, low: np.ndarray, high: np.ndarray, rarity: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        return offers.reach_by_walking(self, self.horizon[None], low, high, rarity)
+        return offers.reach_by_walking(self, self.horizon[None], self.horizon[None], low, high, rarity)
 
     @property
     def has_closed_form(self) -> np.ndarray:

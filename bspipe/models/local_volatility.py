@@ -1,16 +1,20 @@
 """A volatility that is a function of spot and time: the user's formula or table."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
-from bspipe.cases.errors import CaseError
+from bspipe.cases.batch import Batch
+from bspipe.cases.errors import CaseError, Fault
 from bspipe.cases.formula import Formula
 from bspipe.cases.keys import PER_CENT_HINT, Key
 from bspipe.cases.surfaces import Table, between, surface_of
 from bspipe.models import offers, one_asset
+from bspipe.models.formula_times import cuts_for
 from bspipe.models.offers import LocalVariance
+from bspipe.numerics.timeline import breakpoints
 
 _KEY = Key(
     "local_volatility",
@@ -21,7 +25,7 @@ _KEY = Key(
     maximum=10,
     hint=PER_CENT_HINT,
 )
-_TIMES = (np.arange(16)[:, None] + 0.5) / 16  # of the horizon
+_SHARES = (np.arange(16)[:, None, None] + 0.5) / 16  # of an interval
 _FIRST_INSTANT = 1e-14  # stands for today, at which a formula in √time is often 0 / 0
 _SAMPLES = 4  # per cell, of a formula that has kinks
 
@@ -52,10 +56,22 @@ class LocalVolatility(LocalVariance):
         )
 
     def schedules(self) -> list[np.ndarray]:
-        """A table has kinks at its times, which steps must land on."""
-        if isinstance(self.surface, Formula) or not self.changes_with_time:
-            return super().schedules()
-        return [*super().schedules(), np.broadcast_to(self.surface.times, (len(self.spot), len(self.surface.times)))]
+        return [*super().schedules(), self._own_times()] if self.changes_with_time else super().schedules()
+
+    def _own_times(self) -> np.ndarray:
+        """Those that steps must land on: a table's kinks, and the cuts around what is brief in a formula."""
+        if not self.changes_with_time:
+            return np.empty((len(self.spot), 0))
+        if isinstance(self.surface, Formula):
+            return cuts_for(self.surface, self.spot, self.horizon)[0]
+        return np.broadcast_to(self.surface.times, (len(self.spot), len(self.surface.times)))
+
+    def _samples(self) -> tuple[np.ndarray, np.ndarray]:
+        """Times `[sample, case]` that miss nothing brief, and the years that each stands for."""
+        edges = breakpoints(self.horizon, self._own_times())[0]
+        lengths = (edges[:-1] - edges[1:]) + 0 * _SHARES
+        times = np.where(lengths > 0, edges[1:] + lengths * _SHARES, self.horizon / 2)
+        return times.reshape(-1, len(self.spot)), lengths.reshape(-1, len(self.spot)) / len(_SHARES)
 
     @property
     def deviation(self) -> np.ndarray:
@@ -65,8 +81,8 @@ class LocalVolatility(LocalVariance):
             found = np.zeros(len(live))
             found[live] = self.take(live).deviation
             return found
-        times = _TIMES * self.horizon
-        return np.sqrt(self.variance(self.spot * np.exp(self.grown(times)), times).mean(axis=0) * self.horizon)
+        times, years = self._samples()
+        return np.sqrt((self.variance(self.spot * np.exp(self.grown(times)), times) * years).sum(axis=0))
 
     @property
     def volatility_scale(self) -> np.ndarray:
@@ -104,7 +120,7 @@ class LocalVolatility(LocalVariance):
         return (total * (2 / _SAMPLES) / (gaps[:, :-1] + gaps[:, 1:])) ** 2
 
     def reach(self, low: np.ndarray, high: np.ndarray, rarity: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        return offers.reach_by_walking(self, _TIMES * self.horizon, low, high, rarity)
+        return offers.reach_by_walking(self, *self._samples(), low, high, rarity)
 
 
 def _hat_average(table: Table, spots: np.ndarray, times: np.ndarray) -> np.ndarray:
@@ -127,8 +143,17 @@ def _hat_average(table: Table, spots: np.ndarray, times: np.ndarray) -> np.ndarr
     return found
 
 
+def _check(cases: Batch) -> Iterator[Fault]:
+    if isinstance(surface := surface_of(cases["local_volatility"]), Formula) and surface.uses("time"):
+        abrupt = cuts_for(surface, cases["spot"], cases["maturity"])[1]
+        for time in np.unique(abrupt[abrupt < cases["maturity"]]):
+            cause = f"local_volatility changes too abruptly near time {time:.4g} for steps to follow it"
+            yield (abrupt == time) & (time < cases["maturity"]), f"{cause}: bound it with min and max, or give a table"
+
+
 LOCAL_VOLATILITY = offers.declare(
     "local_volatility",
     (_KEY,),
     lambda cases: LocalVolatility(*one_asset.fields(cases), cases["local_volatility"], np.zeros(len(cases))),
+    _check,
 )

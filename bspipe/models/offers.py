@@ -184,15 +184,20 @@ def reach_by_moments(
 
 
 def reach_by_walking(
-    model: LocalVariance, times: np.ndarray, low: np.ndarray, high: np.ndarray, rarity: np.ndarray
+    model: LocalVariance, times: np.ndarray, years: np.ndarray, low: np.ndarray, high: np.ndarray, rarity: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Walks outward in strides of the local deviation, at the most volatile of `times[sample, case]`."""
+    """Walks outward in strides of the local deviation, over `times[sample, case]` that stand for so many `years`.
+
+    To be safe, the most volatile sample may count sixteen times.
+    """
     usual, share = model.deviation, np.sqrt(2 * rarity) / _STRIDES
     ways, starts = np.array([[-1.0], [1.0]]), np.array([low, high])
     walked, sink = np.zeros(starts.shape), np.zeros(len(low))
     for _ in range(_STRIDES):
         spots = starts * np.exp(ways * walked)
-        local = np.sqrt(model.variance(spots[None], times[:, None]).max(axis=0) * model.horizon)
+        variances = model.variance(spots[None], times[:, None])
+        most = (variances * np.minimum(16 * years, model.horizon)[:, None]).max(axis=0)
+        local = np.sqrt(np.maximum(most, (variances * years[:, None]).sum(axis=0)))
         sink = np.where((sink == 0) & (local[0] > np.maximum(2, 4 * usual)), spots[0], sink)
         stride = np.maximum(local, usual / 2) * share
         stride[0] = np.where(sink > 0, 0.0, stride[0] + local[0] ** 2 / (2 * _STRIDES))

@@ -48,3 +48,24 @@ def test_the_exercise_boundary_is_black_and_scholess_at_a_flat_volatility(market
     assert list(early["exercise_to"]) == pytest.approx(
         np.interp(early["time"], true["time"], true["exercise_to"]), abs=0.1
     )
+
+
+@pytest.mark.parametrize(
+    ("formula", "variance"),
+    [
+        ("0.2 + 1.5 * max(0, 1 - max(time - 0.37, 0.37 - time) / 0.004)", 0.03 + 0.6 * 0.004 + 2.25 * 0.008 / 3),
+        ("sqrt(0.04 + 9 * exp(-((time - 0.3) / 0.001)**2))", 0.03 + 0.009 * np.sqrt(np.pi)),
+        ("sqrt(0.04 + exp(-50 * time))", 0.03 + 0.02),
+        ("0.2 * time**(-0.1)", 0.04 * 0.75**0.8 / 0.8),
+    ],
+)
+def test_what_is_brief_in_a_formula_is_not_stepped_over(market, formula, variance):
+    found = bspipe.price(**market, model="local_volatility", local_volatility=formula, tolerance=1e-3)
+    exact = bspipe.price(**market, volatility=np.sqrt(variance / 0.75)).price
+    assert found.status == "ok"
+    assert abs(found.price - exact) <= found.error_estimate
+
+
+def test_a_formula_that_no_steps_can_follow_is_refused(market):
+    with pytest.raises(bspipe.CaseError, match="too abruptly near time 0 "):
+        bspipe.price(**market, model="local_volatility", local_volatility="0.2 * time**(-0.4)")
