@@ -89,7 +89,12 @@ def _complete(cases: Batch) -> Batch:
 
 
 def _check(cases: Batch) -> Iterator[Fault]:
-    yield from at_most_one(cases, "coupon_times", "coupon_frequency")
+    if "coupon_times" in cases and "coupon_frequency" in cases:  # as a dated maturity leaves them
+        periods = np.diff(cases["coupon_times"], axis=1) * cases["coupon_frequency"][:, None]
+        apart = (np.abs(periods - 1) > 0.3).any(axis=1) | (periods.shape[1] == 0)
+        yield apart, "coupon_times and coupon_frequency disagree: give one of them"
+    elif "coupon_times" in cases and cases["coupon_times"].shape[1] == 1 and cases.get("quoted") == "clean":
+        yield True, "a clean quote needs the start of the accrual: add the last past date to coupon_times"
     yield from at_most_one(cases, "rate_spread", "market_price")
     yield (
         "quoted" in cases and "market_price" not in cases,
@@ -125,7 +130,7 @@ def _build(cases: Batch) -> Bond:
     coupons = (
         cases.numbers("coupon", 0.0) * cases["face"],
         cases.get("coupon_times", none),
-        cases.get("coupon_frequency"),
+        None if "coupon_times" in cases else cases.get("coupon_frequency"),
     )
     notice, clean = cases.numbers("call_notice", 0.0), cases.get("quoted") == "clean"
     return Bond(cases["maturity"], cases["face"], *coupons, call, put, notice, clean)

@@ -34,6 +34,9 @@ def solve_batch(
     if "accrual" in outputs & given:
         accrued = spreads.accrued_today(problem)
         solution.set(accrued=accrued, clean_price=solution["price"] - accrued)
+        if problem.contract.coupon_dates.shape[1] == 1:
+            advice = "a lone coupon accrues from today: add the last past date to coupon_times"
+            solution.flag(solution.has_status(OK), OK, advice)
     if "sample_paths" in outputs and cases["product"] != "bond":
         from bspipe.methods.monte_carlo.sample_paths import add_sample_paths
 

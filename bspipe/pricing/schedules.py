@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from bspipe.cases.batch import distinct_rows, groups
+from bspipe.cases.keys import MAX_YEARS
 from bspipe.cases.times import Schedule, Tenor, Time
 from bspipe.cases.values import MOST_SCHEDULED
 from bspipe.numerics.timeline import SAME_TIME
@@ -59,6 +60,24 @@ def scheduled(
     for index in groups(len(maturity), lengths):
         used, place = np.unique(places[index], return_inverse=True)
         yield index, np.stack([lists[at] for at in used])[place]
+
+
+def coupon_dates(
+    clock: Clock, frequency: np.ndarray, maturity: np.ndarray, last_day: np.ndarray
+) -> Iterator[tuple[np.ndarray, np.ndarray | None]]:
+    """As `scheduled`: whole months back from a dated maturity, to the last past coupon. None for other cases."""
+    dated = np.isfinite(last_day) & (maturity > 0) & (maturity <= MAX_YEARS) & (12 % np.maximum(frequency, 1) == 0)
+    if not dated.all():
+        yield np.flatnonzero(~dated), None
+    if not len(index := np.flatnonzero(dated)):
+        return
+    back = np.arange(int(_SLACK * (maturity * frequency)[index].max()) + 2, -1, -1)
+    dates = in_unit(DATE, add_months(last_day[index, None], -back * (12 // frequency[index, None])))
+    times = clock.take(index).years("coupon_times", dates, _no_faults)
+    times[:, -1] = maturity[index]
+    lengths = (times > SAME_TIME).sum(axis=1) + 1
+    for alike in groups(len(index), lengths):
+        yield index[alike], times[alike, -lengths[alike[0]] :]
 
 
 def at_maturity(

@@ -10,7 +10,7 @@ from bspipe.cases.batch import Batch, Curve
 from bspipe.cases.times import Schedule
 from bspipe.pricing.day_counts import DayCount
 from bspipe.pricing.moments import MOMENT, Clock, Refuse
-from bspipe.pricing.schedules import at_maturity, scheduled
+from bspipe.pricing.schedules import at_maturity, coupon_dates, scheduled
 from bspipe.pricing.vocabulary import KEYS
 
 Faults = dict[int, list[str]]
@@ -74,7 +74,16 @@ def in_years(rows: np.ndarray, values: dict[str, Any], faults: Faults) -> list[T
     parts = [timed.replace(**dict.fromkeys(rules)) if rules else timed]
     for name, rule in rules.items():
         parts = [piece for part in parts for piece in _listed(name, rule, part, faults)]
+    if "coupon_frequency" in values and "coupon_times" not in values and last_day is not None:
+        parts = [piece for part in parts for piece in _with_coupon_dates(part)]
     return parts
+
+
+def _with_coupon_dates(timed: Timed) -> Iterator[Timed]:
+    for index, times in coupon_dates(
+        timed.clock, timed.cases["coupon_frequency"], timed.cases["maturity"], timed.last_days
+    ):
+        yield timed.take(index).replace(coupon_times=times)
 
 
 def _listed(name: str, rule: Schedule, timed: Timed, faults: Faults) -> Iterator[Timed]:

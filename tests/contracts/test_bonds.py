@@ -166,3 +166,21 @@ def test_a_call_at_any_time_with_notice_is_the_limit_of_dates():
     any_time = price("hull_white", **terms)
     assert price("hull_white", call_prices=[1.02]) < any_time < fine < coarse
     assert any_time == pytest.approx(2 * fine - coarse, abs=1e-5)
+
+
+@pytest.mark.parametrize("day_count", ["act/365", "act/360", "30/360"])
+def test_a_frequency_steps_back_in_months_from_a_dated_maturity(day_count):
+    case = bond("ho_lee", valuation_date="2026-05-16", maturity="2046-05-15", day_count=day_count, outputs=["accrual"])
+    dates = [f"{year}-{month}-15" for year in range(2026, 2047) for month in ("05", "11")][:-1]
+    found = bspipe.price(**case | {"coupon_frequency": 2})
+    listed = bspipe.price(**case | {"coupon_frequency": None}, coupon_times=dates)
+    assert found.price == pytest.approx(listed.price, abs=1e-14)
+    assert found.accrued == pytest.approx(0.035 / (180 if day_count == "30/360" else 184))
+    assert bspipe.price(**found.case).price == found.price
+
+
+def test_a_lone_coupon_says_that_its_accrual_has_no_start():
+    case = bond("ho_lee", maturity=0.2, coupon_frequency=None, coupon_times=[0.2])
+    assert "last past date" in bspipe.price(**case, outputs=["accrual"]).message
+    with pytest.raises(bspipe.CaseError, match="last past date"):
+        bspipe.price(**case, market_price=1, quoted="clean")
