@@ -286,7 +286,7 @@ def _surface(key: Key, raw: Any) -> str:
         axis = Key(f"{key.name} {name}", "number", "", unit, minimum=0)
         found[name] = [parse_value(axis, entry) for entry in _entries(axis, table[name])]
         if not found[name] or any(first >= second for first, second in pairwise(found[name])):
-            return _refuse(axis, table[name], "must increase, and be at least one")
+            return _refuse(axis, table[name], "must increase, and not be empty")
     found["values"] = [[_number(key, entry) for entry in _entries(key, row)] for row in _entries(key, table["values"])]
     rows, columns = len(found["times"]), len(found["spots"])
     if list(map(len, found["values"])) != [columns] * rows:

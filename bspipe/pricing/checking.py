@@ -151,7 +151,8 @@ def _check_keys(cases: Batch, product: Product, model: Declaration | None) -> It
     if model is None and "model" in cases:
         yield True, f"model {{model}} does not apply to product {product.name}: use {listed(models)}"
     if missing := product.missing(cases) + (model.missing(cases) if model else ["model"] * ("model" not in cases)):
-        yield True, f"missing {listed(missing, 'and')}: product {product.name} needs {'them' if missing[1:] else 'it'}"
+        lacking = f"product {product.name}" if product.missing(cases) or "model" not in cases else "model {model}"
+        yield True, f"missing {listed(missing, 'and')}: {lacking} needs {'them' if missing[1:] else 'it'}"
 
 
 def _assign_methods(cases: Batch, outputs: Collection[str], checked: Checked) -> None:
@@ -213,6 +214,6 @@ def _check_method(cases: Batch, problem: Problem[Any, Any], covered: bool) -> It
     for setting in strangers(cases, solver):
         takers = [method for method, other in solvers.items() if setting in other.settings]
         remedy = f", or set method to {listed(takers)}" if takers else ""
-        yield True, f"{setting} does not apply to method {name} for product {{product}}: remove it{remedy}"
+        yield True, f"{setting} does not apply to method {name} for {whole}: remove it{remedy}"
     yield from check_settings(cases, solver.plane(problem))
     yield from solver.check(problem)

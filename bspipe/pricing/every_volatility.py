@@ -146,7 +146,7 @@ def _why_not(quote: float, values: np.ndarray, roots: np.ndarray) -> str:
         return f"no volatility gives market_price {quote:.10g}, as {span}: check the quote and the rates"
     each = listed((f"{root:.6g}" for root in roots), "and")
     count = "two" if len(roots) == 2 else "three"
-    return f"{count} volatilities fit market_price {quote:.10g}, {each}: choose one, and give it as volatility"
+    return f"{count} volatilities fit market_price {quote:.10g}, namely {each}: choose one, and give it as volatility"
 
 
 def _with_doubts(solution: Solution, quote: np.ndarray) -> Solution:

@@ -101,6 +101,14 @@ def test_steps_are_short_where_a_put_is_exercised_after_its_dividends():
     assert abs(loose.price - tight.price) <= loose.error_estimate + tight.error_estimate
 
 
+def test_a_mesh_whose_far_end_rounds_a_dividend_away_still_pays_it():
+    case = {"product": "barrier", "knock": "out", "lower_barrier": 75.8, "rebate": 2, "kind": "put", "spot": 100}
+    case |= {"strike": 90.9, "maturity": 0.498, "rate": 0, "dividend_yield": 0.0775, "volatility": 0.877}
+    case |= {"dividend_times": [0.126, 0.376], "dividend_amounts": [0.457] * 2}
+    wide, narrow = (bspipe.price(**case, s_max=end, space_steps=1600, extrapolate=True) for end in (1e18, 1e4))
+    assert wide.price == pytest.approx(narrow.price, abs=1e-4)
+
+
 @pytest.mark.parametrize("rate", [0, 1e-5])
 def test_rho_at_a_rate_of_zero_is_not_mixed_with_that_below_zero(rate):
     """This call is exercised just before its dividend, but at once if the rate is below 0."""

@@ -74,3 +74,11 @@ def test_the_bounds_on_early_exercise_hold_the_price(put, terms):
     case = put | terms | {"exercise": "american"}
     found, exact = bspipe.price(**case, paths=4000), bspipe.price(**case).price
     assert abs(found.price - exact) <= found.error_estimate < 0.02 * exact
+
+
+@pytest.mark.parametrize("steps", [6, 12, 48])
+@pytest.mark.parametrize("strike", [120, 123])
+def test_the_bounds_hold_the_price_just_short_of_the_exercise_boundary(put, strike, steps):
+    case = put | {"exercise": "american", "strike": strike}
+    found = bspipe.price(**case, paths=1000, time_steps=steps)
+    assert abs(found.price - bspipe.price(**case).price) <= found.error_estimate

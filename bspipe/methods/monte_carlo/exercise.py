@@ -18,6 +18,7 @@ LOWER, UPPER, BETWEEN_DATES = range(3)  # the rows of `Rule.bounds`
 _THINNING = 4
 _MEMORY = 0.75  # per step, of a path's own outcome in what is fitted. All of it is noisy, and none lets errors pile up
 _MARGIN = 1.25  # on what lies between the dates, which is extrapolated
+_HIDDEN = 0.25  # the share that counts, of a loss that exercise today hides
 _TRAINING_STREAM, _BRANCHING_STREAM = REPLICATES, REPLICATES + 1
 
 
@@ -114,7 +115,7 @@ class Rule:
         """
         paths, (kept, denser) = normals.shape[-1], thinned(stopping)
         state, waiting, (lower, hedge) = stopping.starts(paths), np.ones(paths, bool), np.zeros((2, paths))
-        best, best_of_few = np.full((2, paths), stopping.now if stopping.now > 0 else -np.inf)
+        best, best_of_few = np.full((2, paths), -np.inf)
         for k, step in enumerate(normals):
             hedge -= self._ahead(stopping, k, state, random)
             state = stopping.step(k, state, step)
@@ -126,5 +127,9 @@ class Rule:
             best, best_of_few = np.maximum(best, taken), np.maximum(best_of_few, taken) if kept[k] else best_of_few
             stop = waiting & ((gain > held) | ends)
             lower, waiting = np.where(stop, taken, lower), waiting & ~stop
-        between = (best - best_of_few) * (_MARGIN / (np.sqrt(denser) - 1) if stopping.any_time and denser > 1 else 0)
+        lost, now = best - best_of_few, stopping.now if stopping.now > 0 else -np.inf
+        best, best_of_few = np.maximum(best, now), np.maximum(best_of_few, now)
+        # Exercise today hides what is gained within the first step, which shrinks as the step itself.
+        lost = _HIDDEN * lost + (1 - _HIDDEN) * (best - best_of_few)
+        between = lost * (_MARGIN / (np.sqrt(denser) - 1) if stopping.any_time and denser > 1 else 0)
         return np.array([lower, best + between, between])

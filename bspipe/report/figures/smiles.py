@@ -105,7 +105,8 @@ def _smile(study: StudyView, rows: pd.DataFrame, by_line: list[str], name: str, 
     for kind in kinds if len(kinds) > 1 else ():
         canvas.name(Line2D([], [], color=GREY, linestyle="--" if kind == "put" else "-"), f"{kind}s")
     caption = f"The smile{f' for {shortened(label, 80)}' * bool(label)}: implied volatility against strike."
-    caption += " Each line should be smooth: a kink points to a stale quote."
+    suspect = "a loose tolerance" if "model" in rows and rows["model"].notna().all() else "a stale quote"
+    caption += f" Each line should be smooth: a kink points to {suspect}."
     if _is_the_tables_own(study):
         caption += " These are the table's own. To imply them from its quotes, and check those for arbitrage, use "
         caption += f"{study.record['unread_quotes']}."

@@ -93,8 +93,7 @@ class Layer:
         if (spots[0] < 0).any():
             near = slice(np.searchsorted(spots.min(axis=1), 0) + 6)  # the nodes that the kink at 0 can touch
             joined = self.join(self._at_zero(time), values[near], spots[near], 0 * time)
-            values = values.copy() if values is self.values else values
-            values[near] = np.where(spots[0] < 0, joined, values[near])
+            values = np.concatenate([np.where(spots[0] < 0, joined, values[near]), values[near.stop :]])
         return values
 
     def pass_events(self, time: np.ndarray) -> np.ndarray:
