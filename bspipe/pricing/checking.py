@@ -205,7 +205,7 @@ def _check_method(cases: Batch, problem: Problem[Any, Any], covered: bool) -> It
             able = {method: other.covers(problem) for method, other in solvers.items()}
             for index, _ in cases.split(*able.values()):
                 names = [other for other, covers in able.items() if covers[index[0]]]
-                said = f"no method covers {gap}: change one of these terms (see docs/methods.md)"
+                said = f"bspipe does not cover {gap}, by any method: change a term (see docs/methods.md)"
                 if names:
                     said = f"method {name} does not cover {gap}: use {listed(names)}"
                 yield np.isin(np.arange(len(cases)), index) & mask, said

@@ -202,7 +202,7 @@ def test_tables_of_a_window_and_of_late_exercise():
         (PUT | {"exercise_start": 0.5}, "set exercise to american"),
         (PUT | {"exercise": "american", "exercise_start": 2}, "after maturity"),
         (PUT | ESCROWED | {"dividend_amounts": [60, 60]}, "worth spot 100 or more"),
-        (PUT | OUT | CORRIDOR | ESCROWED, "no method covers escrowed"),
+        (PUT | OUT | CORRIDOR | ESCROWED, "by any method"),
     ],
 )
 def test_bad_terms_are_named(terms, words):
