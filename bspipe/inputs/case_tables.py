@@ -116,7 +116,8 @@ def finished(reading: Reading, others: dict[int, str], size: int) -> CaseTable:
     extras = {name: carried_column(table, at, options)[:size] for name, at in places.items()}
     unread = [table.headings[at] or name for name, at in places.items() if at not in reading.used]
     remarkable = how_taken(reading) + reading.notes
-    faults = {row: fault for row, fault in (others | table.faults | _formulas(reading)).items() if row < size}
+    faults = reading.faults | others | table.faults | _formulas(reading)
+    faults = {row: fault for row, fault in faults.items() if row < size}
     cases = CaseTable(columns, extras, table.lines[:size], table.place, faults, warnings=reading.warnings)
     cases.notes, cases.plain = remarkable + as_named(reading, unread), not remarkable
     copied = {taken.places[0] for taken in reading.taken.values() if len(taken.source.headers) == 1}

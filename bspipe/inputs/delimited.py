@@ -112,5 +112,6 @@ def _read_regular(body: str, headings: list[str], delimiter: str, skipped: int) 
         [pa.chunked_array(a.chunks + b.chunks, a.type) for a, b in zip(sheet.columns, rest.columns, strict=True)],
         np.concatenate([sheet.lines, rest.lines]),
         faults={len(sheet.lines) + row: fault for row, fault in rest.faults.items()},
+        comments=sheet.comments | rest.comments,
     )
     return both if (np.diff(both.lines) > 0).all() else both.take(np.argsort(both.lines))

@@ -4,13 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from bspipe.inputs.blocks import in_blocks
 from bspipe.inputs.headers import parsed
-from bspipe.inputs.preamble import Statement, mentions_american, stated
+from bspipe.inputs.preamble import Statement, mentions_american, other_assets, speaks_of, stated
 from bspipe.inputs.reading import Reading, Taken
 from bspipe.inputs.sources import Source
 from bspipe.inputs.spelling import DATE
 from bspipe.inputs.tables import in_unit
 from bspipe.pricing.vocabulary import KEYS
+
+_OF_AN_ASSET = ("spot", "dividend_yield", "volatility")
 
 
 def take_from_text(reading: Reading, name: str) -> None:
@@ -21,23 +24,29 @@ def take_from_text(reading: Reading, name: str) -> None:
         if name == "valuation_date":
             _take_from_footer(reading)
         return
-    lines = list(table.between)
+    titles = table.between | (table.sheet.comments if "".join(table.above[first.at]).startswith("#") else {})
+    titles = {line: cells for line, cells in titles.items() if line < table.lines[-1]}
+    lines, texts = list(titles), list(titles.values())
     later = {
         lines[each.at]: each.value
-        for each in reversed(list(stated(list(table.between.values()), name, reading.is_chain)))
+        for each in reversed(list(stated(texts, name, reading.is_chain)))
         if (parsed(each.label).name == parsed(first.label).name or DATE.search(each.value))
-        and lines[each.at] < table.lines[-1]
-        and (_is_read(reading, each, name) or each.label == first.label)
+        and (_is_read(reading, each, name) or (each.label == first.label and _is_value(reading, each, name)))
     }
+    unread = {line: cells for line, cells in titles.items() if speaks_of(cells, name, first.label)}
+    if name in _OF_AN_ASSET:
+        unread |= {lines[at]: texts[at] for at in other_assets(table.above, texts)}
     starts = sorted(later)
     values = [first.value, *(later[line] for line in starts)]
-    cells = table.outside(values, np.searchsorted(starts, table.lines, "right"), key)
+    blocks = in_blocks(table, name, [0, *starts], unread)
+    reading.faults |= blocks.faults
+    cells = table.outside(values, blocks.places.clip(0), key)
     source = reading.sources.get(name) or Source()
     source = replace(source, unit=source.unit or (None if source.scale else parsed(first.label).unit))
     origin = f"{first} above the header"
     if len(set(values)) > 1:
-        origin += f", and its like on {reading.lines(np.isin(table.lines, starts))} for the rows below"
-    cells = in_unit(cells.without(np.isin(table.lines, starts)), key, source.unit, source.scale)
+        origin += f", and its like on {reading.numbered(np.array(starts))} for the rows below"
+    cells = in_unit(cells.without(blocks.places < 0), key, source.unit, source.scale)
     reading.taken[name] = Taken(cells, origin, source)
 
 
@@ -54,6 +63,11 @@ def remark_on_text(reading: Reading) -> None:
 def _is_read(reading: Reading, statement: Statement, name: str) -> bool:
     cells = reading.table.constant(statement.value, KEYS[name], 1)
     return bool(cells.understood(KEYS[name])[0]) and not cells.doubts
+
+
+def _is_value(reading: Reading, statement: Statement, name: str) -> bool:
+    """Though it may take the other blocks' to settle it, as 03/04/2026 does."""
+    return bool(reading.table.constant(statement.value, KEYS[name], 1).understood(KEYS[name])[0])
 
 
 def _first_stated(reading: Reading, lines: list[list[str]], name: str) -> Statement | None:

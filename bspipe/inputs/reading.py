@@ -102,6 +102,7 @@ class Reading:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     refusals: list[str] = field(default_factory=list)
+    faults: dict[int, str] = field(default_factory=dict)  # of the rows under a title that cannot be read
     foreign: bool = False
     is_chain: bool = False  # then each line became two rows, and the last column says which is which
     side: str | None = None  # the one kind that its headers name, as Call Price does
@@ -166,7 +167,10 @@ class Reading:
             del self.taken[name]
 
     def lines(self, rows: np.ndarray) -> str:
+        return self.numbered(self.table.lines[rows])
+
+    def numbered(self, lines: np.ndarray) -> str:
         """'line 3', 'lines 3 and 7', or the first few and a count."""
-        lines, word = np.unique(self.table.lines[rows]), self.table.place.split()[-1]
+        lines, word = np.unique(lines), self.table.place.split()[-1]
         more = [f"{len(lines) - _MOST_LINES:,} more"] if len(lines) > _MOST_LINES else []
         return f"{word}{'s' * (len(lines) > 1)} {listed([*map(str, lines[:_MOST_LINES]), *more], 'and')}"

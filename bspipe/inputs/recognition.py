@@ -235,11 +235,10 @@ def _take_symbols(reading: Reading) -> None:
 
 def _take_sections(reading: Reading) -> None:
     """Rows in blocks, each under a title that gives its kind or, in a chain, its expiry."""
-    origin = "the titles above the rows"
-    if _is_wanted(reading, "kind") and (cells := kinds_by_title(reading.table)):
-        reading.taken["kind"] = Taken(cells, origin)
-    if reading.is_chain and _is_wanted(reading, "maturity") and (cells := expiries_by_title(reading.table)):
-        reading.taken["maturity"] = Taken(cells, origin)
+    for name, by_title in (("kind", kinds_by_title), ("maturity", expiries_by_title))[: 1 + reading.is_chain]:
+        if _is_wanted(reading, name) and (found := by_title(reading.table)):
+            reading.taken[name] = Taken(found[0], "the titles above the rows")
+            reading.faults |= found[1]
 
 
 def _take_side(reading: Reading) -> None:

@@ -41,6 +41,7 @@ class Sheet:
     above: list[list[str]] = field(default_factory=list)
     is_workbook: bool = False
     epoch: date = EXCEL_EPOCH
+    comments: dict[int, list[str]] = field(default_factory=dict)  # by line: those among the rows that start with #
 
     def take(self, rows: np.ndarray) -> "Sheet":
         damaged = np.flatnonzero(np.isin(rows, list(self.faults))).tolist()
@@ -110,7 +111,11 @@ def without_filler(sheet: Sheet) -> Sheet:
         if not idle.any():
             return sheet
         idle = idle & as_mask(pc.equal(pc.utf8_trim_whitespace(column), ""))
-    return sheet.take(np.flatnonzero(~idle)) if idle.any() else sheet
+    if not idle.any():
+        return sheet
+    noted = np.flatnonzero(idle & as_mask(pc.starts_with(first, "#")))[:_MOST_SPARSE]
+    comments = {int(sheet.lines[row]): [first[int(row)].as_py()] for row in noted}
+    return replace(sheet, comments=sheet.comments | comments).take(np.flatnonzero(~idle))
 
 
 def sparse_lines(sheet: Sheet) -> dict[int, list[str]]:

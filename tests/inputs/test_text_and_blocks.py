@@ -70,3 +70,56 @@ def test_another_table_is_not_read_as_more_rows(priced):
         "Symbol,Last\nXYZ260618P00100000,5.6\n" + held.replace("Quantity", "Strike").replace(",1,", ",100,"), DATED
     )
     assert "the table that starts on line 1 has another header" in found.said
+
+
+PLAIN, SIDED, KINDLESS = "Type,Strike,IV\nC,{},0.2\n", "Call Price,Strike,Put Price\n9,{},5\n", "Strike,IV\n{},0.2\n"
+NO_SPOT, NO_DATE = "rate=0.04 maturity=1", "rate=0.04 spot=100 maturity=2026-06-18"
+
+
+def under(rows, *titles):
+    return "".join(f"{title}\n{rows.format(95 + at)}" for at, title in enumerate(titles))
+
+
+@pytest.mark.parametrize(
+    ("rows", "good", "bad", "arguments"),
+    [
+        *(
+            (PLAIN, "Spot: 100", bad, NO_SPOT)
+            for bad in ("Spot:", "Spot,", "SPOT: tbd", "Spot 5O", "Sopt: 50", "Underlying price: n/a")
+        ),
+        (PLAIN, "Spot is 100", "Spot is unknown", NO_SPOT),
+        (PLAIN, "# Spot: 100", "# Spot: ?", NO_SPOT),
+        (PLAIN, "Symbol: AAA\nSpot: 100", "Symbol: BBB", NO_SPOT),
+        (PLAIN, "Spot: 100; Dividend yield: 1%", "Spot: 50; Dividend yield: n/a", NO_SPOT),
+        (PLAIN, "Options expiring 20 March 2026", "Options expiring TBD", DATED),
+        (PLAIN, "Quotes as of 2026-01-15", "Quotes as of yesterday", NO_DATE),
+        (PLAIN, "American-style", "Amercan-style", DATED + " maturity=1"),
+        (SIDED, "20 March 2026", "2026-06-31", DATED),
+        (SIDED, "20 March 2026", "June weekly", DATED),
+        (KINDLESS, "Calls", "Ptus", DATED + " maturity=1"),
+    ],
+)
+def test_no_block_inherits_past_a_title_that_cannot_be_read(priced, rows, good, bad, arguments):
+    found = priced(under(rows, good, bad, good), arguments)
+    assert set(found.ok("strike")) == {(95,), (97,)}
+    (message,) = {row["message"] for row in found.rows if row.get("strike") == 96 and row["status"] == "invalid"}
+    assert f'the title "{bad.rstrip(",")}" on line' in message
+
+
+@pytest.mark.parametrize(
+    ("rows", "first", "later", "arguments", "name", "value"),
+    [
+        (PLAIN, "Spot: 100; Rate: 4%", "Spot: 50; Rate: 5%", "maturity=1", "spot", 50),
+        (PLAIN, "# Spot: 100", "# Spot: 50", NO_SPOT, "spot", 50),
+        (PLAIN, "Spot: 100", "# spot checked by the desk", NO_SPOT, "spot", 100),
+        (PLAIN, "Spot: 100", "Spot prices are delayed\nSpot: 50", NO_SPOT, "spot", 50),
+        (PLAIN, "Rate: 4%", "Date: 2026-01-15", "spot=100 maturity=1", "rate", 0.04),
+        (PLAIN, "Symbol: AAA\nSpot: 100", "Symbol: AAA", NO_SPOT, "spot", 100),
+        (PLAIN, "Expiry: 20/03/2026", "Expiry: 03/04/2026", DATED, "maturity", 78 / 365),
+        (KINDLESS, "Calls", "Page 2", DATED + " maturity=1", "kind", "call"),
+        (KINDLESS, "Spot: 100\nCalls", "Spot: 50", NO_SPOT, "kind", "call"),
+        (KINDLESS, "Calls", "Puts\nDelayed quotes", DATED + " maturity=1", "kind", "put"),
+    ],
+)
+def test_other_text_between_the_rows_spoils_none(priced, rows, first, later, arguments, name, value):
+    assert priced(under(rows, first, later), arguments).ok("strike", name)[1] == (96, value)
