@@ -3,7 +3,9 @@
 import os
 import re
 import sys
+from collections import Counter
 from importlib.util import find_spec
+from itertools import islice
 from pathlib import Path
 from typing import Annotated
 
@@ -16,6 +18,7 @@ from bspipe.pipeline.saying import counted, duration
 ConfigFile = Annotated[Path | None, typer.Argument(help="By default config/config.yaml, or config.yaml.")]
 Directory = Annotated[Path, typer.Option("--directory", "-d", help="The folder that holds results/.")]
 
+_MOST_MESSAGES = 5
 _PACKAGE = Path(__file__).parents[1]
 _SETS_CORES = re.compile(r"-[cj]|--(cores|jobs|profile|executor)")
 _WANTS_DETAIL = re.compile(r"--(dry|quiet|verbose|printshellcmds|debug)|-[Ffkt]*[npq]")
@@ -58,7 +61,11 @@ def check(config: ConfigFile = None) -> None:
             print(line)
         if faults := plan.rows.checked.faults:
             print(f"  {counted(len(faults), 'invalid row')} will be marked and skipped:")
-            print(*(f"    {'; '.join(faults[row])}" for row in sorted(faults)[:5]), sep="\n")
+            messages = Counter("; ".join(faults[row]) for row in sorted(faults))
+            for message, count in islice(messages.items(), _MOST_MESSAGES):
+                print(f"    {message}" + f" ({count:,} rows)" * (count > 1))
+            if len(messages) > _MOST_MESSAGES:
+                print(f"    and {counted(len(messages) - _MOST_MESSAGES, 'other message')}")
     print(f"In all, about {duration(total)} on one core from config to report. A method's first use also compiles it.")
 
 

@@ -32,3 +32,14 @@ def test_init_never_overwrites_and_check_counts(project):
     assert "already exists" in project.run("bspipe", "init", succeeds=False)
     assert path.read_text() == "mine"
     assert not project.results.exists()
+
+
+def test_check_says_each_fault_once(project):
+    (project.folder / "book.csv").write_text("strike\n100\n" + "-1\n" * 7)
+    base = "{kind: put, spot: 100, maturity: 1, rate: 0.05, volatility: 0.2}"
+    project.write(f"studies: {{s: {{base: {base}, cases: book.csv, sweep: {{spot: {{scale: [0.9, 1, 1.1]}}}}}}}}")
+    said = project.run("bspipe", "check")
+    assert "21 invalid rows" in said
+    assert [said.count(f"book.csv line {line}:") for line in range(3, 8)] == [1] * 5
+    assert said.count("(3 rows)") == 5
+    assert "and 2 other messages" in said
