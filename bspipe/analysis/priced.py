@@ -104,8 +104,10 @@ def solved_how(study: StudyView) -> str:
             asked = asked[asked.groupby("ladder")[name].transform("nunique") > 1]
         if name in asked and asked[name].nunique() > 1:
             parts.append(f"{words(name)} {plain(asked[name].min().item())} to {plain(asked[name].max().item())}")
-    rows = study.record["rows"]
-    return f"{rows:,} solve{'s' * (rows != 1)} {', '.join(parts)}".strip() + "."
+    invalid = study.record["statuses"].get("invalid", 0)
+    solves = study.record["rows"] - invalid
+    rest = f"; {invalid:,} more {'row is' if invalid == 1 else 'rows are'} invalid" if invalid else ""
+    return f"{solves:,} solve{'s' * (solves != 1)} {', '.join(parts)}".strip() + f"{rest}."
 
 
 def _terms(rows: pd.DataFrame) -> dict[str, str]:

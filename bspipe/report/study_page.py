@@ -107,7 +107,8 @@ def _expects_a_flaw(record: dict[str, Any]) -> bool:
 def _card(record: dict[str, Any]) -> dict[str, Any]:
     """What the index says of a study."""
     return {
-        **{name: record[name] for name in ("name", "title", "description", "tags", "rows", "outcome")},
+        **{name: record[name] for name in ("name", "title", "description", "tags", "outcome")},
+        "rows": record["rows"] - record["statuses"].get("invalid", 0),  # those that were solved
         "priced": _clipped(record["priced"][0], 110),
         "foreseen": record["outcome"] == "attention" and _expects_a_flaw(record),
         "finding": next(iter(record["findings"]), ""),

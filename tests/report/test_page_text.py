@@ -69,3 +69,11 @@ def test_many_keys_do_not_push_the_price_out_of_sight(page):
 
 def test_a_smile_is_drawn_once(page):
     assert re.findall(r'<img src="assets/smile/([\w-]+)-\w+\.svg"', page("smile")) == ["smile"]
+
+
+def test_an_invalid_row_is_no_solve(project):
+    base = "{kind: put, spot: 100, maturity: 1, rate: 0.05, volatility: 0.2}"
+    project.write(f"studies: {{s: {{base: {base}, cases: [{{strike: 90}}, {{strike: 100}}, {{strike: -1}}]}}}}")
+    project.solve(report=True)
+    assert re.search(r"2 solves by [^;]*; 1 more row is invalid", (project.results / "report/s.html").read_text())
+    assert "1 study of 2 solves" in (project.results / "report/index.html").read_text()
