@@ -9,13 +9,14 @@ from functools import cache
 import numpy as np
 
 from bspipe.cases.batch import Batch
+from bspipe.cases.settings import TABLES
 from bspipe.methods.solution import Solution
 from bspipe.pricing.catalogue import problem_of, solver_of
 from bspipe.pricing.dispatch import solve_batch
 
 _LANES = 8  # cases that a mesh's kernel solves at once
 _BRIEF = 0.03  # seconds, under which Python's share of a solve matters
-_LONG = 0.5  # seconds, over which a solve is not repeated even to fill the lanes
+_LONG = 5.0  # seconds, over which a solve is not repeated even to fill the lanes or to leave out its tables
 _SIGNAL = 0.003  # seconds that the copies must add, to outweigh the noise of the clock
 _MOST_COPIES = 4096
 
@@ -58,10 +59,12 @@ def marginal_seconds(cases: Batch, solution: Solution, outputs: frozenset[str], 
     A small solve takes microseconds, so it is timed as the difference between two batches of copies.
     """
     in_lanes = cases["method"] in ("fd", "fem") and not solver_of(cases).plane(problem_of(cases))
-    if not np.isfinite(solution["price"]).all() or spent > (_LONG if in_lanes and len(cases) < _LANES else _BRIEF):
+    if not np.isfinite(solution["price"]).all():
         return spent / len(cases)
-    outputs &= {"greeks"}
     few = len(cases) * (-(-_LANES // len(cases)) if in_lanes else 1)
+    if spent > (_BRIEF if few == len(cases) and outputs.isdisjoint(TABLES) else _LONG):
+        return spent / max(len(cases), _LANES * in_lanes)  # idle lanes take as long as busy ones
+    outputs &= {"greeks"}
     base = _timed(cases, few, outputs)
     if base > _BRIEF:
         return base / few
