@@ -142,17 +142,31 @@ def keys_taken(cases: Batch) -> frozenset[str]:
 def _check_keys(cases: Batch, product: Product, model: Declaration | None) -> Iterator[Fault]:
     models = models_for(product.name)
     own = product.names | model.names if model else keys_of(product.name)
-    for name in sorted((cases.values.keys() & KEYS.keys()) - own - SETTING_NAMES - {"product", "model"}):
-        if model and (takers := [other.name for other in models.values() if name in other.names]):
-            yield True, f"{name} does not apply to model {model.name}: remove it, or set model to {listed(takers)}"
-        else:
-            owners = listed(other for other in PRODUCTS if name in keys_of(other))
-            yield True, f"{name} does not apply to product {product.name}: remove it, or set product to {owners}"
+    strays = sorted((cases.values.keys() & KEYS.keys()) - own - SETTING_NAMES - {"product", "model"})
+    parameters = [name for name in strays if model and any(name in other.names for other in models.values())]
+    meant = [other for other in models.values() if parameters and other.names.issuperset(parameters)]
+    if model:
+        takers = {name: [each.name for each in meant or models.values() if name in each.names] for name in parameters}
+        yield from _out_of_place(takers, "model", model.name)
+    owners = {name: [each for each in PRODUCTS if name in keys_of(each)] for name in strays if name not in parameters}
+    yield from _out_of_place(owners, "product", product.name)
     if model is None and "model" in cases:
         yield True, f"model {{model}} does not apply to product {product.name}: use {listed(models)}"
-    if missing := product.missing(cases) + (model.missing(cases) if model else ["model"] * ("model" not in cases)):
+    needs = model.missing(cases) if model else ["model"] * ("model" not in cases)
+    if meant and "model" not in cases:  # only the default model may need a volatility
+        needs = [name for name in needs if all(name in other.names for other in meant)]
+    if missing := product.missing(cases) + needs:
         lacking = f"product {product.name}" if product.missing(cases) or "model" not in cases else "model {model}"
         yield True, f"missing {listed(missing, 'and')}: {lacking} needs {'them' if missing[1:] else 'it'}"
+
+
+def _out_of_place(takers: Mapping[str, list[str]], choice: str, chosen: str) -> Iterator[Fault]:
+    """One fault for all the keys that have the same remedy."""
+    for others in dict.fromkeys(map(tuple, takers.values())):
+        names = [name for name in takers if tuple(takers[name]) == others]
+        verb, them = ("do", "them") if names[1:] else ("does", "it")
+        remedy = f"remove {them}, or set {choice} to {listed(others)}"
+        yield True, f"{listed(names, 'and')} {verb} not apply to {choice} {chosen}: {remedy}"
 
 
 def _assign_methods(cases: Batch, outputs: Collection[str], checked: Checked) -> None:

@@ -16,6 +16,8 @@ from bspipe.pricing.catalogue import problem_of, solvers_for
 from bspipe.pricing.checking import strangers
 from bspipe.pricing.model_smile import add_implied_volatility
 
+_UNASK = "leave it out of outputs"
+
 
 def solve_batch(
     cases: Batch, outputs: frozenset[str] = frozenset(), automatic: bool = False, built: Problem[Any, Any] | None = None
@@ -55,8 +57,13 @@ def missing_outputs(cases: Batch, outputs: frozenset[str]) -> Iterator[str]:
     for name in sorted(outputs - {"max_error", "implied_volatility"}):
         givers = [method for method, solver in solvers_for(problem_of(cases)).items() if name in solver.outputs]
         if cases["method"] not in givers and (name != "sample_paths" or cases["product"] == "bond"):
-            remedy = f"use {listed(givers)}" if givers else f"product {cases['product']} has none"
-            yield f"method {cases['method']} gives no {name}: {remedy}"
+            if givers:
+                yield f"method {cases['method']} gives no {name}: use {listed(givers)}"
+            elif name == "accrual":
+                yield f"accrual is a bond's accrued interest, and product {cases['product']} has none: {_UNASK}"
+            else:
+                under = f" under model {cases['model']}" if "model" in cases else ""
+                yield f"no method gives the {name} of product {cases['product']}{under}: {_UNASK}"
 
 
 def _guarded(cases: Problem[Any, Any], quotes: np.ndarray | None, outputs: frozenset[str]) -> Solution:

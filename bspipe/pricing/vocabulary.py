@@ -44,11 +44,28 @@ _OTHER_NAMES = {
     "div_yield": "dividend_yield",
     "tol": "tolerance",
 }
+# Only hints: a user's column may well be called theta, rho or beta, and is carried.
+_SYMBOLS = {
+    symbol: meaning
+    for symbols, meaning in {
+        "kappa κ": "mean_reversion",
+        "theta θ": "long_run_variance, a bond's long_run_mean or a scheme's implicit_weight",
+        "xi ξ vol_of_vol volvol": "volatility_of_variance",
+        "rho ρ": "correlation",
+        "v0 v_0": "initial_variance",
+        "r0 r_0": "short_rate",
+        "s0 s_0": "spot",
+        "lambda lambda_ lam λ": "jump_intensity, or a bond's market_price_of_risk",
+        "beta β": "elasticity",
+        "σ": "volatility",
+    }.items()
+    for symbol in symbols.split()
+}
 
 
 def unknown_key(name: str) -> str:
     """What to tell someone who gave a key that does not exist."""
-    other = _OTHER_NAMES.get(name.lower())
+    other = (_OTHER_NAMES | _SYMBOLS).get(name.lower())
     return f"unknown key {name}" + (f" (did you mean {other}?)" if other else did_you_mean(name, KEYS))
 
 

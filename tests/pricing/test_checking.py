@@ -1,3 +1,4 @@
+import pandas as pd
 import pytest
 
 import bspipe
@@ -12,6 +13,16 @@ BASKET |= {"spots": [1, 1, 1], "volatilities": [0.2, 0.2, 0.2]}
     ("change", "said"),
     [
         ({"strik": 1}, "did you mean strike"),
+        ({"kappa": 1}, "did you mean mean_reversion"),
+        ({"theta": 1}, "did you mean long_run_variance"),
+        ({"xi": 1}, "did you mean volatility_of_variance"),
+        ({"rho": 1}, "did you mean correlation"),
+        ({"V0": 1}, "did you mean initial_variance"),
+        ({"lambda": 1}, "did you mean jump_intensity"),
+        ({"beta": 1}, "did you mean elasticity"),
+        ({"outputs": ["accrual"]}, "^accrual is a bond's accrued interest, .*: leave it out of outputs$"),
+        ({"lower_barrier": 80, "upper_barrier": 120}, "^lower_barrier and upper_barrier do not apply[^;]*$"),
+        ({"elasticity": 0.5, "jump_intensity": 1}, "set model to cev; jump_intensity does not"),
         ({"volatility": 20}, "5% is 0.05"),
         ({"rate": 5}, "5% is 0.05"),
         ({"volatility": -0.1}, "at least 0"),
@@ -48,6 +59,7 @@ def test_a_fault_names_its_cause_and_remedy(put, change, said):
         (BASKET | {"correlation": 0, "method": "fd"}, "use monte_carlo"),
         (BOND | {"short_rate": -0.01}, "use vasicek"),
         (BOND | {"face": 100, "call_prices": [1]}, "same currency"),
+        (BOND | {"outputs": ["sample_paths"]}, "^no method gives the sample_paths of product bond"),
         (BOND | {"call_notice": 0.1}, "call_prices"),
         (BOND | {"zero_curve": {"times": [1], "values": [0.02]}}, "does not apply to model cir"),
     ],
@@ -66,3 +78,16 @@ def test_text_and_dates_mean_the_same_as_numbers(put):
         "maturity": "2027-01-01",
     }
     assert bspipe.price(**put | typed).price == bspipe.price(**put).price
+
+
+def test_a_models_keys_without_the_model_are_one_fault(put):
+    heston = dict.fromkeys(("initial_variance", "long_run_variance", "volatility_of_variance"), 0.04)
+    heston |= {"mean_reversion": 1, "correlation": -0.5, "volatility": None}
+    with pytest.raises(bspipe.CaseError, match=r"^[^;]*: remove them, or set model to heston or bates$"):
+        bspipe.price(**put | heston)
+    with pytest.raises(bspipe.CaseError, match=r"bates; missing spot: "):
+        bspipe.price(**put | heston | {"spot": None})
+
+
+def test_a_column_named_like_a_textbooks_symbol_is_carried(put):
+    assert bspipe.price_many(pd.DataFrame({"beta": [1.2], "kappa": [3]}), **put)["beta"].tolist() == [1.2]
