@@ -137,6 +137,11 @@ def warnings_on(join: Join) -> Iterator[str]:
     elif table.gives == "dividends" and not join.paid.any():
         why = "none of its dates falls between valuation_date and maturity" if matched.any() else "it matches no row"
         yield f"{table.name} gives no row a dividend: {why}"
+    # Elsewhere a name without a line is a fault. BA. and BA may be two companies, so they are never taken for one.
+    if table.gives == "dividends" and (misses := table.index.near_misses(join.labels)):
+        own, theirs = (text.upper() for text in misses[0])
+        more = f", and likewise {len(misses) - 1:,} more" if misses[1:] else ""
+        yield f"{table.name} has dividends for {own!r} that {theirs!r} does not get{more}: spell one name one way"
     if join.outsized.any():
         yield (
             f"{table.name} has a dividend of over a fifth of the spot in {_rows(join.outsized)}: "

@@ -294,3 +294,16 @@ def test_histories_of_prices(joined, text):
 def test_a_table_that_would_be_misread_is_refused(joined, text, entry, said):
     with pytest.raises(ConfigError, match=said):
         joined(text, entry, spot=100 if "curve" in entry else None)
+
+
+@pytest.mark.parametrize("name", ["ＡＡＡ", "AAA\u200b", "AAA\x00", "\xa0aaa"])
+def test_a_name_matches_as_it_looks(joined, name):
+    text = f"ticker,date,amount\nAAA,2026-03-02,1\n{name},2026-06-02,2\n"
+    assert joined(text, "gives: dividends, by: ticker")[1]["dividend_amounts"].tolist() == [1, 2]
+
+
+def test_dividends_under_a_name_with_other_punctuation_draw_a_warning(joined):
+    text = "ticker,date,amount\nAAA,2026-03-02,1\nAAA.,2026-06-02,2\nB.B,2026-06-02,2\n"
+    study, keys = joined(text, "gives: dividends, by: ticker")
+    assert keys["dividend_amounts"].tolist() == [1]
+    assert ["for 'AAA.' that 'AAA' does not get:" in warning for warning in study.warnings] == [True]

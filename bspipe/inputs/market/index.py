@@ -105,6 +105,17 @@ class Index:
         )
         return np.where(group < 0, NO_NAME, np.where(entries < 0, NO_DATE, entries)).astype(np.int32)
 
+    def near_misses(self, labels: Mapping[str, Labels]) -> list[tuple[str, str]]:
+        """The table's names that no row has, each with a row's that differs only in punctuation or spaces."""
+        found: list[tuple[str, str]] = []
+        for name, texts in self._texts.items():
+            wanted = loosely(labels[name]).texts
+            unused = texts.filter(pc.and_(pc.invert(pc.is_in(texts, wanted)), pc.not_equal(_bare(texts), "")))
+            places = pc.index_in(_bare(unused), _bare(wanted))
+            near = unused.filter(pc.is_valid(places))
+            found += zip(near.to_pylist(), wanted.take(places.drop_null()).to_pylist(), strict=True)
+        return found
+
 
 def _search(known: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     places = np.minimum(np.searchsorted(known, wanted), len(known) - 1)
@@ -112,6 +123,12 @@ def _search(known: np.ndarray, wanted: np.ndarray) -> np.ndarray:
 
 
 def loosely(labels: Labels) -> Labels:
-    """Letter case aside, and without the .0 that a spreadsheet gives a number."""
-    texts = pc.replace_substring_regex(pc.utf8_lower(labels.texts), r"^(\d+)\.0$", r"\1").dictionary_encode()
+    """Letter case, full-width forms and invisible marks aside, and without the .0 that a spreadsheet gives a number."""
+    texts = pc.replace_substring_regex(pc.utf8_normalize(labels.texts, "NFKC"), r"[\p{Cf}\x00]", "")
+    texts = pc.utf8_lower(pc.utf8_trim_whitespace(texts))
+    texts = pc.replace_substring_regex(texts, r"^(\d+)\.0$", r"\1").dictionary_encode()
     return Labels(texts.indices.to_numpy()[labels.codes], texts.dictionary)
+
+
+def _bare(texts: pa.Array) -> pa.Array:
+    return pc.replace_substring_regex(texts, r"[^\pL\pN]", "")
