@@ -104,8 +104,13 @@ def test_parquet_types(priced, tmp_path):
     frame = pd.DataFrame({"month": pd.period_range("2026-01", periods=2, freq="M"), "maturity": [20270115, 20280115]})
     frame["valuation_date"] = pd.period_range("2026-01-15", periods=2, freq="D")
     table = pa.Table.from_pandas(frame).append_column("strike", pa.array([Decimal("95.10"), Decimal("1250.125")]))
+    try:
+        text = pa.string_view()
+        pq.write_table(pa.table({"text": pa.array(["a"], text)}), pa.BufferOutputStream())
+    except pa.ArrowNotImplementedError:  # the oldest pyarrow that is allowed cannot write views
+        text = pa.large_string()
     for name, cells in {"kind": ["C", "P"], "id": ["007", "008"]}.items():
-        table = table.append_column(name, pa.array(cells, pa.string_view()))
+        table = table.append_column(name, pa.array(cells, text))
     pq.write_table(table, tmp_path / "book.parquet")
     assert priced(tmp_path / "book.parquet", REST).ok("month", "maturity", "strike", "kind", "id") == [
         ("2026-01", 1, 95.1, "call", "007"),

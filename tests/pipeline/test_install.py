@@ -15,7 +15,8 @@ def call(*command, **options):
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_an_installed_package_runs_in_an_empty_folder(root, tmp_path, source):
+def test_an_installed_package_runs_in_an_empty_folder(root, tmp_path, source, monkeypatch):
+    monkeypatch.delenv("PYTHONPATH", raising=False)  # a checkout on it would hide the installed package
     copy, environment, folder = tmp_path / "source", tmp_path / "an environment", tmp_path / "empty folder"
     for name in ("bspipe", "workflow"):
         shutil.copytree(root / name, copy / name, ignore=shutil.ignore_patterns("__pycache__"))
