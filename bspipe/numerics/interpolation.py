@@ -3,6 +3,7 @@
 import numpy as np
 
 from bspipe.numerics.compiling import inlined, kernel
+from bspipe.numerics.lanes import WIDTH, Lanes, get, load, store, where
 
 _STENCIL = 6
 
@@ -30,6 +31,10 @@ def read(
 
 def resample(nodes: np.ndarray, values: np.ndarray, points: np.ndarray) -> np.ndarray:
     """The four-point cubic at `points[point, lane]`, fastest if they increase. A straight line beyond the ends."""
+    if len(nodes) < 4:
+        cell, lane = (nodes[1:-1, None] <= points).sum(axis=0), np.arange(nodes.shape[1])
+        secants = np.diff(values, axis=0) / np.diff(nodes, axis=0)
+        return np.asarray(values[cell, lane] + secants[cell, lane] * (points - nodes[cell, lane]))
     found = np.empty(points.shape)
     _resample(np.ascontiguousarray(nodes), np.ascontiguousarray(values), np.ascontiguousarray(points), found)
     return found
@@ -117,31 +122,51 @@ def _read(
 
 @kernel
 def _resample(nodes: np.ndarray, values: np.ndarray, points: np.ndarray, found: np.ndarray) -> None:
-    last, at = len(nodes) - 1, np.empty(points.shape[1], np.int64)
-    for lane in range(points.shape[1]):
-        at[lane] = _cell(nodes, lane, points[0, lane])
-    for index in range(points.shape[0]):  # along the rows, as they lie in memory
-        for lane in range(points.shape[1]):
-            point, cell = points[index, lane], at[lane]
-            while cell < last - 1 and nodes[cell + 1, lane] <= point:
-                cell += 1
-            while cell > 0 and nodes[cell, lane] > point:
-                cell -= 1
-            at[lane] = cell
-            if last < 3 or point < nodes[0, lane] or point > nodes[last, lane]:
-                secant = (values[cell + 1, lane] - values[cell, lane]) / (nodes[cell + 1, lane] - nodes[cell, lane])
-                found[index, lane] = values[cell, lane] + secant * (point - nodes[cell, lane])
-                continue
-            k = min(max(cell - 1, 0), last - 3)
-            # On nodes scaled to 0, b, c and 1, one reciprocal serves all the divided differences.
-            a, scale = nodes[k, lane], 1 / (nodes[k + 3, lane] - nodes[k, lane])
-            b, c, x = (nodes[k + 1, lane] - a) * scale, (nodes[k + 2, lane] - a) * scale, (point - a) * scale
-            gaps, spans = b * (c - b) * (1 - c), c * (1 - b)
-            inverse = 1 / (gaps * spans)
-            per_gap, per_span = inverse * spans, inverse * gaps
-            ab = (values[k + 1, lane] - values[k, lane]) * (per_gap * (c - b) * (1 - c))
-            bc = (values[k + 2, lane] - values[k + 1, lane]) * (per_gap * b * (1 - c))
-            cd = (values[k + 3, lane] - values[k + 2, lane]) * (per_gap * b * (c - b))
-            abc, bcd = (bc - ab) * (per_span * (1 - b)), (cd - bc) * (per_span * c)
-            rest = abc + (x - c) * (bcd - abc)
-            found[index, lane] = values[k, lane] + x * (ab + (x - b) * rest)
+    """Gathers a row's stencils one by one, and then does their arithmetic WIDTH at a time."""
+    last, (count, lanes) = len(nodes) - 1, points.shape
+    stencils, firsts = np.ones((8, lanes + WIDTH)), np.empty(lanes, np.int64)
+    for lane in range(lanes):
+        firsts[lane] = min(max(_cell(nodes, lane, points[0, lane]) - 1, 0), last - 3)
+    for row in range(count):
+        for lane in range(lanes):
+            point, first = points[row, lane], firsts[lane]
+            while first < last - 3 and nodes[np.uintp(first + 2), lane] <= point:
+                first += 1
+            while first > 0 and nodes[np.uintp(first + 1), lane] > point:
+                first -= 1
+            firsts[lane] = first
+        for lane in range(lanes):
+            first = firsts[lane]
+            for k in range(4):
+                stencils[k, lane] = nodes[np.uintp(first + k), lane]
+                stencils[4 + k, lane] = values[np.uintp(first + k), lane]
+        for lane in range(0, lanes, WIDTH):
+            store(found, (row, lane), _cubic(stencils, lane, load(points, (row, lane))))
+
+
+@inlined
+def _cubic(stencils: np.ndarray, lane: int, point: Lanes) -> Lanes:
+    """Through four nodes and their four values; beyond them, the line through the outer two."""
+    left, right = get(stencils, (0, lane)), get(stencils, (3, lane))
+    at_a, at_b, at_c, at_d = (
+        get(stencils, (4, lane)),
+        get(stencils, (5, lane)),
+        get(stencils, (6, lane)),
+        get(stencils, (7, lane)),
+    )
+    # On nodes scaled to 0, b, c and 1, one reciprocal serves all the divided differences.
+    scale = 1.0 / (right - left)
+    b, c, x = (
+        (get(stencils, (1, lane)) - left) * scale,
+        (get(stencils, (2, lane)) - left) * scale,
+        (point - left) * scale,
+    )
+    gaps, spans = b * (c - b) * (1.0 - c), c * (1.0 - b)
+    inverse = 1.0 / (gaps * spans)
+    per_gap, per_span = inverse * spans, inverse * gaps
+    ab = (at_b - at_a) * (per_gap * (c - b) * (1.0 - c))
+    bc = (at_c - at_b) * (per_gap * b * (1.0 - c))
+    cd = (at_d - at_c) * (per_gap * b * (c - b))
+    abc, bcd = (bc - ab) * (per_span * (1.0 - b)), (cd - bc) * (per_span * c)
+    inside = at_a + x * (ab + (x - b) * (abc + (x - c) * (bcd - abc)))
+    return where(point < left, at_a + x * ab, where(point > right, at_c + (x - c) * cd, inside))

@@ -68,3 +68,15 @@ def test_steps_land_on_every_distinct_event():
     assert times[:, 0].tolist() == [1, 0.5, 1e-4, 0]
     assert intervals.tolist() == [3]
     assert share_steps(-np.diff(times, axis=0), 40, 10, graded=False)[:, 0].tolist() == [20, 16, 4]
+
+
+@pytest.mark.parametrize("count", [2, 3, 4, 30])
+def test_resampling_is_exact_for_what_its_stencil_holds_and_straight_beyond_the_ends(count):
+    random = np.random.default_rng(count)
+    nodes = np.cumsum(random.uniform(0.5, 1, (count, 11)), axis=0)
+    curve = np.polynomial.Polynomial([1, -2, 0.3, 0.01][: 4 if count > 3 else 2])
+    points = random.uniform(-3, count + 3, (25, 11))
+    ends = [nodes[pair] for pair in ([0, 1], [-2, -1])]
+    left, right = (curve(a) + (points - a) * (curve(b) - curve(a)) / (b - a) for a, b in ends)
+    expected = np.where(points < nodes[0], left, np.where(points > nodes[-1], right, curve(points)))
+    assert resample(nodes, curve(nodes), points) == pytest.approx(expected, abs=1e-11)
