@@ -49,6 +49,7 @@ RESULT_COLUMNS = {
 }
 WORKING_COLUMNS = {name: _NUMBER for names in GREEK_REFERENCES.values() for name in names}
 _ALWAYS = frozenset({"price", "error_estimate", "status", "message"})
+_FEW = 200
 _EPOCH = date(1970, 1, 1).toordinal()
 
 
@@ -79,15 +80,25 @@ def results_table(solved: Solved) -> pa.Table:
 
 
 def as_frame(table: pa.Table) -> "pd.DataFrame":
-    """A row with no message has None. Left alone, pandas 3 gives NaN, which is true."""
-    if "message" not in table.column_names:
-        return table.to_pandas()
-    messages = table["message"]
-    frame = table.set_column(table.column_names.index("message"), "message", pa.nulls(len(table))).to_pandas()
-    if messages.null_count < len(table):
-        import pandas as pd
+    """A row with no message has None: left alone, pandas 3 gives NaN, which is true.
 
-        frame["message"] = pd.Series(messages.to_numpy(), frame.index, object)
+    Rows that all have one list or curve share one object, as making one each costs more than a closed form.
+    """
+    apart: dict[str, np.ndarray | None] = {}
+    for at, (name, column) in enumerate(zip(table.column_names, table.columns, strict=True)):
+        if name == "message":
+            apart[name] = column.to_numpy() if column.null_count < len(table) else None
+        elif len(table) > _FEW and pa.types.is_nested(column.type) and column[1:].equals(column[:-1]):
+            apart[name] = np.repeat(column[:1].to_pandas().to_numpy(), len(table))
+        else:
+            continue
+        table = table.set_column(at, name, pa.nulls(len(table)))
+    frame = table.to_pandas()
+    for name, objects in apart.items():
+        if objects is not None:
+            import pandas as pd
+
+            frame[name] = pd.Series(objects, frame.index, object)
     return frame
 
 

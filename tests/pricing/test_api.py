@@ -66,3 +66,14 @@ def test_tables_have_the_promised_columns(put):
     assert np.interp(100, today["spot"], today["price"]) == pytest.approx(result.price, abs=0.01)
     assert list(result.sample_paths) == ["path", "time", "spot"]
     assert (result.sample_paths.groupby("path")["spot"].first() == 100).all()
+
+
+@pytest.mark.parametrize("odd_row", [None, 0, 150, 299])
+def test_every_row_of_a_long_table_shows_its_own_lists_and_curves(put, odd_row):
+    amounts = [[2.0 if row == odd_row else 1.0] for row in range(300)]
+    terms = {name: value for name, value in put.items() if name != "rate"}
+    table = bspipe.price_many(
+        pd.DataFrame({"dividend_amounts": amounts}), **terms, dividend_times=[0.5], rate_curve="0.5: 0.02; 1: 0.05"
+    )
+    assert [list(cell) for cell in table["dividend_amounts"]] == amounts
+    assert {tuple(cell["values"]) for cell in table["rate_curve"]} == {(0.02, 0.05)}
