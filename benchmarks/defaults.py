@@ -4,6 +4,7 @@ The unit is one American price by QuantLib's QdFp fast scheme, timed beside each
 """
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -66,7 +67,7 @@ def default_implied() -> Iterator[bool]:
 def default_dividends() -> Iterator[bool]:
     dividends = {"dividend_times": evenly(4) - 1 / 8, "dividend_amounts": [1.0] * 4}
     yield cost("one-year American, four cash dividends", 15, one_year(400), **dividends)
-    yield cost("the same with five Greeks", 100, one_year(80), **dividends, **GREEKS)
+    yield cost("the same with five Greeks", 100, one_year(400), **dividends, **GREEKS)
 
 
 def default_dates() -> Iterator[bool]:
@@ -77,4 +78,29 @@ def default_dates() -> Iterator[bool]:
     yield cost("Asian, 252 fixings", 100, europeans, product="asian", fixing_times=evenly(252))
 
 
-DEFAULTS = (default_americans, default_implied, default_dividends, default_dates)
+def _hard_cases() -> Iterator[tuple[str, float, dict[str, Any]]]:
+    """Each with the seconds that it may take."""
+    american = {"exercise": "american", "maturity": 1, "rate": 0.05}
+    spread = american | {"product": "multi_asset", "payoff": "spread", "spots": [100, 96], "strike": 4}
+    spread |= {"volatilities": [0.3, 0.25], "dividend_yields": [0.04, 0.02]}
+    asian = american | {"product": "asian", "spot": 100, "volatility": 0.3, "fixing_times": evenly(12)}
+    digital = american | {"product": "digital", "spot": 100, "volatility": 0.3, "rate": -0.02}
+    for kind, sign in (("put", -1), ("call", 1)):
+        for correlation in (0.9, 0.97, 0.995):
+            yield f"American spread {kind} at {correlation}", 2, spread | {"kind": kind, "correlation": correlation}
+        yield f"American Asian {kind} in the money", 2, asian | {"kind": kind, "strike": 100 - 20 * sign}
+        yield f"American digital {kind} at a negative rate", 2, digital | {"kind": kind, "strike": 100 + 10 * sign}
+    bond = {"product": "bond", "model": "hull_white", "zero_curve": "1: 0.03; 20: 0.04", "mean_reversion": 0.1}
+    bond |= {"volatility": 0.01, "face": 100, "maturity": 20, "coupon": 0.04, "coupon_frequency": 2}
+    calls = {"call_times": np.arange(12, 240) / 12, "call_prices": [100], "call_notice": 0.25}
+    yield "bond callable monthly for 19 years with notice", 1, bond | calls
+
+
+def hard_cases() -> Iterator[bool]:
+    for name, most, case in _hard_cases():
+        seconds, result = timed(partial(bspipe.price, **case), 2)
+        print(f"{name}: {seconds:.3f} s, {result.status}, at most {most} s", flush=True)
+        yield seconds < most and result.status == "ok"
+
+
+DEFAULTS = (default_americans, default_implied, default_dividends, default_dates, hard_cases)

@@ -40,11 +40,14 @@ def node_steps() -> Iterator[bool]:
     print(f"one node-step of the march: {seconds / (512 * 257 * 1024) * 1e9:.2f} ns")
     from bspipe.methods.integral import boundary_equation
     from bspipe.methods.tree import lattice
-    from bspipe.numerics import adi, march_kernel
-    from bspipe.pricing.warming import warm_up
+    from bspipe.numerics import adi, factored, march_kernel
 
-    warm_up(["integral", "tree", "plane"])
-    for kernel in (march_kernel.advance, adi._advance, boundary_equation._solve, lattice.sweep):
+    pair = {"product": "multi_asset", "payoff": "worst_of", "spots": [100, 95], "volatilities": [0.3, 0.2]}
+    for terms in ({"exercise": "american"}, {"knock": "out", "lower_barriers": [75, 0]}):
+        bspipe.price(kind="put", strike=100, maturity=1, rate=0.05, correlation=0.5, method="fd", **pair, **terms)
+    for method in ("integral", "tree"):
+        bspipe.price_many(book[:1], method=method)
+    for kernel in (march_kernel.advance, adi._advance, factored._advance, boundary_equation._solve, lattice.sweep):
         # Code loaded from the cache cannot be inspected, so it is compiled again.
         fresh = numba.njit(fastmath={"contract"}, error_model="numpy")(kernel.py_func)
         fresh.compile(kernel.signatures[0])

@@ -68,7 +68,7 @@ def scale() -> Iterator[bool]:
 
 def shipped_studies() -> Iterator[bool]:
     with tempfile.TemporaryDirectory() as cache:
-        for state, target in (("cold", 300), ("warm", 120)):
+        for state, target in (("cold", 180), ("warm", 120)):
             with tempfile.TemporaryDirectory() as folder:
                 seconds, _ = _run(_ROOT / "config/config.yaml", Path(folder), BSPIPE_CACHE_DIR=cache)
             print(f"shipped studies, {state} kernel cache: {seconds:.0f} s, target {target} s")
