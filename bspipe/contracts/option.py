@@ -57,7 +57,10 @@ class Barriers(Columns):
 
 @dataclass(frozen=True)
 class Option(Exercisable):
-    """Pays `asset` × S + `cash` beyond the `strike`, on the side of `sign`. Unless it `jumps`, that starts from 0."""
+    """Pays `asset` × S + `cash` beyond the `strike`, on the side of `sign`.
+
+    Any payment but a call's or a put's, ±(S - strike), counts as one that `jumps`.
+    """
 
     strike: np.ndarray
     asset: float
@@ -65,6 +68,9 @@ class Option(Exercisable):
     jumps: bool
     barriers: Barriers | None = None
     exercise_start: np.ndarray | None = None
+
+    def __post_init__(self) -> None:
+        assert self.jumps or self.asset == self.sign, "methods would price this as one call or put: set jumps"
 
     @property
     def plain(self) -> bool:

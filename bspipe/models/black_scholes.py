@@ -39,6 +39,9 @@ class BlackScholes(Characteristic):
     def exponent(self, u: np.ndarray) -> np.ndarray:
         return -(self.deviation[:, None] ** 2) / 2 * (u * u + 0.25)
 
+    def envelope(self, u: np.ndarray) -> np.ndarray:
+        return self.exponent(u)
+
     def ageing(self, u: np.ndarray) -> np.ndarray:
         return -(self.volatility.now[:, None] ** 2) / 2 * (u * u + 0.25)
 

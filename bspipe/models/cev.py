@@ -31,6 +31,10 @@ class Cev(LocalVariance, Distributed):
     elasticity: np.ndarray
 
     @property
+    def changes_with_time(self) -> bool:
+        return False
+
+    @property
     def deviation(self) -> np.ndarray:
         return np.sqrt(self.variance(np.where(self.spot > 0, self.spot, 1.0), self.horizon) * self.horizon) * (
             self.spot > 0

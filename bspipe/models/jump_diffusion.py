@@ -21,6 +21,10 @@ class JumpDiffusion(LocalVariance, Characteristic):
     steps_exactly = True
 
     @property
+    def changes_with_time(self) -> bool:
+        return False
+
+    @property
     def jumping(self) -> Jumps:
         return self.jumps
 

@@ -54,9 +54,9 @@ class Characteristic(Volatile):
     def exponent(self, u: np.ndarray) -> np.ndarray:
         """ln E exp((1/2 + iu) X) at `u[case, node]`."""
 
+    @abstractmethod
     def envelope(self, u: np.ndarray) -> np.ndarray:
-        """A bound on the exponent's real part that falls as u grows."""
-        return self.exponent(u).real
+        """A bound on the exponent's real part that falls as u grows. Jumps can make the part itself rise again."""
 
     def ageing(self, u: np.ndarray) -> np.ndarray:
         """The exponent's rate of change with the time left."""
@@ -118,7 +118,8 @@ class LocalVariance(Dynamics):
 
     @property
     def changes_with_time(self) -> bool:
-        return False
+        """If not, a mesh works out the variance only once."""
+        return True
 
     @property
     def straight_in_time(self) -> bool:

@@ -219,7 +219,8 @@ def _check_method(cases: Batch, problem: Problem[Any, Any], covered: bool) -> It
             able = {method: other.covers(problem) for method, other in solvers.items()}
             for index, _ in cases.split(*able.values()):
                 names = [other for other, covers in able.items() if covers[index[0]]]
-                said = f"bspipe does not cover {gap}, by any method: change a term (see docs/methods.md)"
+                under = " under model {model}" * ("model" in cases and gap != whole)
+                said = f"bspipe does not cover {gap}{under}, by any method: change a term (see docs/methods.md)"
                 if names:
                     said = f"method {name} does not cover {gap}: use {listed(names)}"
                 yield np.isin(np.arange(len(cases)), index) & mask, said

@@ -27,6 +27,7 @@ _DECLARED = (
     *(replace(key, choices=("auto", *METHODS)) if key.name == "method" else key for key in SETTINGS),
 )
 _BY_NAME = {key.name: key for key in _DECLARED}
+assert all(key == _BY_NAME[key.name] for key in _DECLARED), "two keys have one name: import the one that exists"
 KEYS = {name: _BY_NAME[name] for name in _FIRST.split()} | _BY_NAME
 _FIRST_OTHERS = """face coupon coupon_times coupon_frequency call_times call_prices call_notice put_times put_prices
 method tolerance space_steps time_steps paths scheme implicit_weight coordinates mesh mesh_width s_min s_max
