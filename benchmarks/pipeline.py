@@ -18,17 +18,20 @@ from bspipe.studies.config import read_config
 
 _ROOT = Path(__file__).parents[1]
 _RELEASE = "2484e08"
+# A child's peak memory starts at its parent's, so a small process starts the run.
+_METER = """import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"""
 _CONFIG = "studies:\n  book:\n    base: {method: fd, tolerance: 1e-3}\n    cases: book.csv\n"
 
 
 def _run(config: Path, folder: Path, **variables: str) -> tuple[float, float]:
     """The seconds taken, and the most bytes that any one process held."""
     start = time.perf_counter()
-    command = [sys.executable, "-m", "bspipe", "run", str(config), "--cores", "2"]
-    process = subprocess.Popen(command, cwd=folder, env=os.environ | variables, stderr=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    assert status == 0, f"the run in {folder} failed"
-    return time.perf_counter() - start, usage.ru_maxrss * 1024
+    command = [sys.executable, "-c", _METER, sys.executable, "-m", "bspipe", "run", str(config), "--cores", "2"]
+    done = subprocess.run(command, cwd=folder, env=os.environ | variables, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stderr
+    return time.perf_counter() - start, int(done.stdout.split()[-1]) * 1024
 
 
 def _stages(folder: Path, start: float) -> str:
