@@ -1,5 +1,6 @@
 """From the payoff back to today: the march between events, under the Black-Scholes equation."""
 
+import weakref
 from dataclasses import replace
 from typing import Any
 
@@ -30,7 +31,8 @@ class Marcher(Layer):
     becomes: "Marcher | None"
 
     def __init__(self, cases: Options, grid: Grid, watcher: Watcher | None = None) -> None:
-        super().__init__(cases, lambda time: self.grid.spots_at(cases, time), watcher)
+        layer = weakref.proxy(self)  # in a cycle, every mesh would stay in memory until the collector runs
+        super().__init__(cases, lambda time: layer.grid.spots_at(cases, time), watcher)
         self.whole = self.grid = grid
         self.at_barriers: list[np.ndarray] = []
         self.equation: Equation | None = None
@@ -195,7 +197,8 @@ def _vanilla_layer(cases: PlacedOptions, grid: Grid, resolution: Resolution) -> 
         return Marcher(cases.of(cases.contract.without_barriers()), grid)
     vanilla = placed_vanilla(cases)
     layer = Marcher(vanilla, make_grid(vanilla, resolution))
-    layer.at_barriers.append(np.zeros((2, 1, len(cases))))
+    traces = layer.at_barriers
+    traces.append(np.zeros((2, 1, len(cases))))
     # Reading is linear in the values, so six weights per barrier serve for every stage.
     spots, levels, lanes = layer.grid.spots, grid.spots[grid.corridor or slice(None)][[0, -1]], np.arange(len(cases))
     count = min(6, len(spots))
@@ -207,7 +210,7 @@ def _vanilla_layer(cases: PlacedOptions, grid: Grid, resolution: Resolution) -> 
 
     def trace(times: np.ndarray, whole: np.ndarray, values: np.ndarray) -> None:
         found = np.sum([values[:, first + k, lanes] * np.array(weights[k]) for k in range(count)], axis=0)
-        layer.at_barriers.append(np.moveaxis(found, 1, 0))
+        traces.append(np.moveaxis(found, 1, 0))
 
     layer.watcher = Watcher(trace)
     return layer
