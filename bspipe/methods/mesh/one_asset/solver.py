@@ -57,6 +57,9 @@ def _solve_as_set(cases: Options, outputs: frozenset[str]) -> Solution:
 
 def _problem(cases: Options, count: int) -> MeshProblem[PlacedOptions]:
     steps = count + max(1, count // 3) if cases.settings.scheme == "tr_bdf2" else 2 * count + 2
+    option = cases.contract
+    if cases.refines and option.jumps and option.watched and option.european and cases.model.dividend_type:
+        steps = 3 * max(_COARSEST[1], steps)  # each dividend restarts a steep layer, and most of the error is in time
     return MeshProblem(
         _solve_once,
         (_COARSEST[0] * (2 if count > 8 else 1), max(_COARSEST[1], steps)),
