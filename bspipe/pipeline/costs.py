@@ -13,9 +13,9 @@ from bspipe.pricing.vocabulary import KEYS, SETTING_NAMES
 # To start a process and import its libraries. "draw_page" has the drawing too; "run" is Snakemake and the index.
 START_SECONDS = {"solve": 1.0, "aggregate": 0.6, "draw_page": 1.6, "run": 4.0}
 _PUBLISHING_SECONDS_PER_ROW = 1.5e-5
-_ROW, _NODE_STEP, _DRAW, _BLOCK_STEP = 1.2e-6, 3e-9, 6e-8, 2e-5
-# In prices. Greeks take 7 on a plane and by the other methods; a quote takes 40 where every volatility is searched.
-_GREEKS = {"analytic": 2, "fourier": 12, "integral": 2.5, "fd": 22, "fem": 22}
+_ROW, _NODE_STEP, _DRAW, _BLOCK_STEP = 5e-7, 3e-9, 6e-8, 2e-5
+# In prices. Greeks take 7 by the other methods; a quote takes 40 where every volatility is searched.
+_GREEKS = {"analytic": 2, "fourier": 12, "integral": 2.5, "fd": 10, "fem": 10}
 _QUOTES = {"vanilla": 5, "bond": 14}
 _MESH_MODELS = {"cev": 1.5, "local_volatility": 5, "bdt": 4, "black_karasinski": 4}  # against Black-Scholes or Vasicek
 _SOLVED_TOGETHER = 8192  # rows
@@ -39,10 +39,11 @@ def seconds(cases: Batch, outputs: frozenset[str], fine_reference: bool) -> np.n
     strictness = np.clip(default / cases.get("tolerance", default), 1e-2, 1e4)
     cost = _BY_METHOD.get(method, _by_dates)(cases, strictness) * SOLVER_COSTS.get(cases.get("lcp_solver"), 1)
     if "greeks" in outputs:
-        cost = cost * (7 if _is_on_a_plane(cases) else _GREEKS.get(method, 7))
+        on_a_plane = 7 if _is_early(cases) or "initial_variance" not in cases else 2
+        cost = cost * (on_a_plane if _is_on_a_plane(cases) else _GREEKS.get(method, 7))
     if "market_price" in cases:
         cost = cost * _QUOTES.get(cases["product"], 40)
-    elif cases["product"] == "vanilla" and cases["exercise"] == "american":
+    elif cases["product"] == "vanilla" and cases["exercise"] == "american" and "dividend_times" not in cases:
         cost = cost + 5e-5 * _own_markets(cases)  # the integral equation, as the reference
     if fine_reference or method == "monte_carlo":
         cost = cost + _reference(cases) / (4 if fine_reference else 1)  # a ladder's levels share theirs
@@ -84,7 +85,7 @@ def _in_closed_form(cases: Batch, strictness: np.ndarray) -> Seconds:
 
 def _by_dates(cases: Batch, strictness: np.ndarray) -> Seconds:
     """Quadrature, and the default for a method with no estimate of its own."""
-    return 2e-5 * _events(cases) ** 0.7 * (2 if _is_early(cases) else 1)
+    return 2e-5 * _events(cases) ** 0.7 * (2 if cases.get("exercise") == "bermudan" else 1)
 
 
 def _on_a_tree(cases: Batch, strictness: np.ndarray) -> Seconds:
@@ -94,7 +95,7 @@ def _on_a_tree(cases: Batch, strictness: np.ndarray) -> Seconds:
 
 def _on_a_mesh(cases: Batch, strictness: np.ndarray) -> Seconds:
     plane, early, by_variance = _is_on_a_plane(cases), _is_early(cases), "initial_variance" in cases
-    dearer = (2 if plane else 25) if _jumps(cases) else _MESH_MODELS.get(cases.get("model"), 1)
+    dearer = (1.5 if plane else 13) if _jumps(cases) else _MESH_MODELS.get(cases.get("model"), 1)
     if "space_steps" in cases or "time_steps" in cases:
         space = cases.get("space_steps", np.minimum(4 * cases.numbers("time_steps", 0), 2000)).astype(float)
         across = 2 * cases.get("variance_steps", space / 5) if by_variance else space
@@ -102,10 +103,10 @@ def _on_a_mesh(cases: Batch, strictness: np.ndarray) -> Seconds:
         dearer *= 2 if cases["method"] == "fem" else 1
         return 2e-5 + dearer * _NODE_STEP * nodes * (cases.get("time_steps", space / 4) + 30)
     if plane:
-        usual = {"asian": 0.4, "multi_asset": 0.08}.get(cases["product"], 0.04) if early else 0.01 + 0.01 * by_variance
+        usual = {"asian": 0.2, "multi_asset": 0.06}.get(cases["product"], 0.04) if early else 0.01
         return np.minimum(dearer * usual * _events(cases) ** 0.5 * strictness**1.5, _LONGEST_GUESS)
-    events = _events(cases) ** {"asian": 0.4, "bond": 0.15}.get(cases["product"], 1.1)
-    usual = 4e-4 if cases["product"] in ("asian", "bond") else 2.5e-4
+    events = _events(cases) ** {"asian": 0.4, "bond": 0.15}.get(cases["product"], 0.95)
+    usual = 3e-4 if cases["product"] in ("asian", "bond") else 2.5e-4
     return np.minimum(dearer * usual * events * strictness**0.8, _LONGEST_GUESS)
 
 
@@ -121,7 +122,7 @@ def _by_paths(cases: Batch, strictness: np.ndarray) -> Seconds:
     paths = cases.get("paths", enough).astype(float)
     if _is_early(cases):
         paths = 2 * paths + np.minimum(4 * paths, 1.3e5)  # following the exercise rule, and learning it
-    return 1e-3 + _DRAW * paths * steps * factors + sobol * (3e-3 + 32 * _BLOCK_STEP * steps)
+    return 3e-4 + _DRAW * paths * steps * factors + sobol * (3e-3 + 32 * _BLOCK_STEP * steps)
 
 
 _BY_METHOD: dict[str, Callable[[Batch, np.ndarray], Seconds]] = {
