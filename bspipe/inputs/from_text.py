@@ -56,6 +56,14 @@ def remark_on_text(reading: Reading) -> None:
     for name in ("spot", "rate", "dividend_yield", "valuation_date", "maturity", "exercise") if above else ():
         if name in given and name not in reading.taken and (first := _first_stated(reading, above, name)):
             reading.notes.append(f"{first} above the header is not read, since {given.giver(name)} gives {name}")
+    below = reading.table.between | reading.table.sheet.comments
+    for name in ("dividend_yield", "exercise") if below else ():
+        if not reading.holder(name) and (first := _first_stated(reading, list(below.values()), name)):
+            where = reading.numbered(np.array([list(below)[first.at]]))
+            reading.warnings.append(
+                f"{first} on {where} is not read, so {name} is {KEYS[name].default} on every row: "
+                "state it above the header too, or give it a column"
+            )
     if not reading.holder("exercise") and "exercise" not in reading.sources and mentions_american(above):
         reading.warnings.append("the text above the header says American, yet all are European: give the exercise")
 

@@ -34,6 +34,12 @@ def test_text_that_is_overruled_is_named(priced):
     assert '"Spot: 90" above the header is not read, since an argument gives spot' in found.said
 
 
+@pytest.mark.parametrize("line", ["Dividend yield: 3%", "# Dividend yield: 3%", "American-style exercise"])
+@pytest.mark.parametrize("after", ["", "P,90,2026-06-18,0.2\n"])
+def test_a_key_that_is_stated_only_below_the_header_draws_a_warning(priced, line, after):
+    assert "on line 3 is not read" in priced(f"{ROW}{line}\n{after}", DATED).said
+
+
 def test_an_exchange_code_is_no_label(priced):
     found = priced("LAST,LX,Change,BID\n100.00,Q,0.05,99.9\n\n" + ROW, DATED)
     assert found.ok("dividend_yield") == [(0,)]
