@@ -131,3 +131,29 @@ def test_the_interval_holds_an_american_put_on_the_best_of_three():
     put = {"payoff": "best_of", "kind": "put", "exercise": "american", "strike": 40, "maturity": 7 / 12}
     found = bspipe.price(product="multi_asset", **assets, **put, paths=500, time_steps=16)
     assert abs(found.price - 1.3026) <= found.error_estimate < 0.1
+
+
+AMERICAN_PAIR = {"product": "multi_asset", "exercise": "american", "rate": 0.0}
+
+
+def test_a_floor_that_never_binds_leaves_the_european_price():
+    case = AMERICAN_PAIR | {"payoff": "basket", "kind": "put", "strike": 71.4, "maturity": 5, "spots": [100, 91.2]}
+    case |= {"volatilities": [0.342, 0.457], "correlation": -0.441}
+    european = bspipe.price(**case | {"exercise": "european"}).price
+    for tolerance in (3e-3, 1e-3):
+        found = bspipe.price(**case, tolerance=tolerance)
+        assert abs(found.price - european) < found.error_estimate <= tolerance
+
+
+@pytest.mark.parametrize(
+    ("spot", "volatilities", "correlation", "strike", "maturity", "rate", "on_a_fine_mesh"),
+    [(96.1, [0.26, 0.365], 0.774, 92.9, 2.53, 0, 14.6952), (107, [0.383, 0.47], 0.633, 101, 1.48, 0.002, 12.9384)],
+)
+def test_the_bar_holds_where_exercise_is_on_the_ridge_alone(
+    spot, volatilities, correlation, strike, maturity, rate, on_a_fine_mesh
+):
+    case = AMERICAN_PAIR | {"payoff": "worst_of", "kind": "call", "spots": [100, spot], "volatilities": volatilities}
+    for tolerance in (3e-3, 1e-3):
+        terms = {"correlation": correlation, "strike": strike, "maturity": maturity, "rate": rate}
+        found = bspipe.price(**case | terms, tolerance=tolerance)
+        assert abs(found.price - on_a_fine_mesh) < found.error_estimate <= tolerance

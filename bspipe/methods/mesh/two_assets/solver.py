@@ -47,7 +47,8 @@ def _problem(kind: type[Turned | Upright], option: MultiAsset, count: int) -> Me
     steps, work = (20, max(10 if option.american else 6, 2 * count)), 4e8 if option.american else 1.5e9
     if kind is Turned:
         steps, work = (20, max(20 if option.american and option.peaks_on_a_ridge else 10, 3 * count)), 1.1e9
-    return MeshProblem(solve_once, steps, count, 2, work, several_assets.negligible_greeks, table_level=3)
+    wary = kind is Turned and option.american  # its errors of space and time have opposite signs
+    return MeshProblem(solve_once, steps, count, 2, work, several_assets.negligible_greeks, table_level=3, wary=wary)
 
 
 def _solve_case(case: Baskets, mesh: Turned | Upright, outputs: frozenset[str]) -> Solution:
@@ -66,9 +67,11 @@ def _solve_case(case: Baskets, mesh: Turned | Upright, outputs: frozenset[str]) 
     if exercisable:
         first, second = cells(mesh.nodes, mesh.start(case))
         noise, spanned = contact_noise(values, option.gain(mesh.spots(case)), (first, second), mesh.reach)
-    if isinstance(mesh, Upright) and option.american and option.peaks_on_a_ridge:
+    ridged = option.american and option.peaks_on_a_ridge
+    if ridged and isinstance(mesh, Upright):
         noise += mesh.ridge_noise(case)
-    solution.set(price=np.array([price]), noise=noise)
+    in_time = mesh.ridge_noise(case, price) if ridged and isinstance(mesh, Turned) else 0.0
+    solution.set(price=np.array([price]), noise=noise + in_time)
     if "greeks" in outputs:
         exercised = exercisable and price <= option.payoff(list(model.spots[0]))[0] * (1 + 1e-7)
         greeks = several_assets.greeks_in_spots(case, price, slopes, bends)

@@ -5,6 +5,7 @@ best or the worst asset, the ridge where they are equal is a line of nodes, or e
 """
 
 import numpy as np
+from scipy.special import ndtr
 
 from bspipe.methods.families import Baskets
 from bspipe.methods.mesh.driver import Resolution, mesh_as_set, steps_between
@@ -16,6 +17,8 @@ from bspipe.numerics.interpolation import read
 from bspipe.numerics.operators import differences
 from bspipe.numerics.schemes import Scheme
 from bspipe.numerics.timeline import breakpoints, happens
+
+_RIDGE, _RIDGE_OF_PRICE = 0.04, 0.3  # a little above what random contracts show
 
 
 def _across_the_kink(case: Baskets) -> np.ndarray:
@@ -75,8 +78,10 @@ class Turned:
         drift[[0, -1]] = 0.0
         operators = differences(self.nodes, 0.5, drift, case.model.rate / 2, "fitted").transpose(2, 0, 1)
         gains, times = option.gain(spots), breakpoints(option.maturity, *option.schedules())[0]
-        floor = np.where(gains > 0, gains, -np.inf) if option.american else None
+        floor = self._floor(case, spots, gains) if option.american else None
         values = self._exercised(case, spots, 0 * gains)
+        if floor is not None:
+            values = np.maximum(values, floor)  # or BDF2 would take the first step's jump for a speed, and carry it on
         for point, count in enumerate(steps_between(times, case, self.resolution)[:, 0]):
             if point and happens(option.exercise_times, times[point])[0]:
                 values = self._exercised(case, spots, values)
@@ -86,6 +91,23 @@ class Turned:
             stages = Scheme("bdf2").stages(clock)[[1, 3]].T * [times[point, 0] - times[point + 1, 0], 1]
             values = march_plane(values, operators, stages, floor)
         return values
+
+    def ridge_noise(self, case: Baskets, price: float) -> float:
+        """Exercise on the ridge leaves an error of order 1.5 in time, which coarse levels hide behind that of space."""
+        root, turn = np.sqrt(case.contract.maturity[0]), _frame(case)[1]
+        reached = 2 * ndtr(-abs(self.start(case)[0]) / root)
+        spread = abs(turn[0, 0] - turn[1, 0]) * root * case.model.spots[0].mean()
+        return float(min(_RIDGE * reached * spread, _RIDGE_OF_PRICE * abs(price)) / self.resolution.time_steps**1.5)
+
+    def _floor(self, case: Baskets, spots: list[np.ndarray], gains: np.ndarray) -> np.ndarray:
+        """A spliced kink dips below the payoff. Where waiting an instant beats exercise, the dip must stay."""
+        rate, instant = case.model.rate[0], 1e-4
+        growths = np.exp((rate - case.model.dividend_yields[0]) * instant)
+        later = case.contract.gain([each * growth for each, growth in zip(spots, growths, strict=True)])
+        worthwhile = later * np.exp(-rate * instant) < gains
+        if self.ridged:
+            worthwhile[np.argmin(np.abs(self.nodes[:, 0]))] = True
+        return np.where((gains > 0) & (worthwhile | (not case.settings.smoothing)), gains, -np.inf)
 
     def _exercised(self, case: Baskets, spots: list[np.ndarray], held: np.ndarray) -> np.ndarray:
         """Each side of a ridge is spliced with its own asset's gain, which is smooth."""
