@@ -45,28 +45,37 @@ _OTHER_NAMES = {
     "div_yield": "dividend_yield",
     "tol": "tolerance",
 }
-# Only hints: a user's column may well be called theta, rho or beta, and is carried.
-_SYMBOLS = {
-    symbol: meaning
-    for symbols, meaning in {
+# Textbooks' and other libraries' names. Only hints: a user's column may well be called theta or type, and is carried.
+_HINTS = {
+    name: meaning
+    for names, meaning in {
         "kappa κ": "mean_reversion",
         "theta θ": "long_run_variance, a bond's long_run_mean or a scheme's implicit_weight",
         "xi ξ vol_of_vol volvol": "volatility_of_variance",
         "rho ρ": "correlation",
         "v0 v_0": "initial_variance",
         "r0 r_0": "short_rate",
-        "s0 s_0": "spot",
+        "s s0 s_0 underlying underlying_price stock_price": "spot",
+        "k strike_price exercise_price": "strike",
+        "t tau ttm tenor expiration expiry_date time_to_expiry": "maturity",
+        "r rf risk_free_rate interest_rate": "rate",
+        "q": "dividend_yield",
+        "option_type type right flag cp_flag call_put put_call is_call": "kind",
+        "style exercise_style exercise_type american": "exercise",
+        "barrier_type": "knock",
+        "barrier barrier_level": "lower_barrier or upper_barrier",
+        "steps n_steps": "time_steps or space_steps",
         "lambda lambda_ lam λ": "jump_intensity, or a bond's market_price_of_risk",
         "beta β": "elasticity",
-        "σ": "volatility",
+        "σ iv implied_vol": "volatility",
     }.items()
-    for symbol in symbols.split()
+    for name in names.split()
 }
 
 
 def unknown_key(name: str) -> str:
     """What to tell someone who gave a key that does not exist."""
-    other = (_OTHER_NAMES | _SYMBOLS).get(name.lower())
+    other = (_OTHER_NAMES | _HINTS).get(name.lower())
     return f"unknown key {name}" + (f" (did you mean {other}?)" if other else did_you_mean(name, KEYS))
 
 
