@@ -82,14 +82,14 @@ def results_table(solved: Solved) -> pa.Table:
 def as_frame(table: pa.Table) -> "pd.DataFrame":
     """A row with no message has None: left alone, pandas 3 gives NaN, which is true.
 
-    Rows that all have one list or curve share one object, as making one each costs more than a closed form.
+    A list or curve that all rows have is converted once, as converting each costs more than a closed form.
     """
     apart: dict[str, np.ndarray | None] = {}
     for at, (name, column) in enumerate(zip(table.column_names, table.columns, strict=True)):
         if name == "message":
             apart[name] = column.to_numpy() if column.null_count < len(table) else None
-        elif len(table) > _FEW and pa.types.is_nested(column.type) and column[1:].equals(column[:-1]):
-            apart[name] = np.repeat(column[:1].to_pandas().to_numpy(), len(table))
+        elif len(table) > _FEW and column.type in (_LIST, _KEY_TYPES["curve"]) and _is_one_value(column):
+            apart[name] = _repeated(column[0].as_py(), len(table))
         else:
             continue
         table = table.set_column(at, name, pa.nulls(len(table)))
@@ -100,6 +100,24 @@ def as_frame(table: pa.Table) -> "pd.DataFrame":
 
             frame[name] = pd.Series(objects, frame.index, object)
     return frame
+
+
+def _is_one_value(column: pa.ChunkedArray) -> bool:
+    return not column.null_count and bool(column[1:].equals(column[:-1]))
+
+
+def _repeated(cell: list[float] | dict[str, list[float]], count: int) -> np.ndarray:
+    """Rows share only arrays that cannot be written, so that an edit to one row reaches no other."""
+    if isinstance(cell, list):
+        return np.repeat(np.fromiter([_read_only(cell)], object), count)
+    curve = {part: _read_only(numbers) for part, numbers in cell.items()}
+    return np.fromiter(map(dict.copy, [curve] * count), object, count)
+
+
+def _read_only(numbers: list[float]) -> np.ndarray:
+    array = np.array(numbers, float)
+    array.flags.writeable = False
+    return array
 
 
 def output_tables(solved: Solved) -> dict[str, pa.Table]:

@@ -1,3 +1,5 @@
+from contextlib import suppress
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -77,3 +79,15 @@ def test_every_row_of_a_long_table_shows_its_own_lists_and_curves(put, odd_row):
     )
     assert [list(cell) for cell in table["dividend_amounts"]] == amounts
     assert {tuple(cell["values"]) for cell in table["rate_curve"]} == {(0.02, 0.05)}
+
+
+@pytest.mark.parametrize("rows", [2, 300])
+def test_an_edit_to_one_rows_list_or_curve_reaches_no_other(put, rows):
+    terms = put | {"dividend_times": [0.5], "dividend_amounts": [1.0], "rate_curve": "0.5: 0.02; 1: 0.05"}
+    del terms["rate"]
+    table = bspipe.price_many(pd.DataFrame({"id": range(rows)}), **terms)
+    table["rate_curve"][0]["values"] = [0.1, 0.1]
+    with suppress(ValueError):  # an array may be read-only, as pyarrow's often are
+        table["dividend_amounts"][0][0] = 2.0
+    assert list(table["rate_curve"][1]["values"]) == [0.02, 0.05]
+    assert list(table["dividend_amounts"][1]) == [1.0]
